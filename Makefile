@@ -13,7 +13,7 @@ test: .venv/.dev
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/python .ci/check_imports.py
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/basedpyright
 
 install: .venv/.base

@@ -11,10 +11,10 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
+from courierlab.datasets.randomness.streams import DayKey
 from courierlab.datasets.sources.local_shops import LocalShops
-from courierlab.datasets.streams import DayKey
-from courierlab.policies.dispatch.drace import Drace
-from courierlab.workers.engine.loop import simulate
+from courierlab.policies.dispatch.destroy_repair.drace import Drace
+from courierlab.workers.simulation import simulate
 from reference.drace import PlainDrace, routes_after
 
 

@@ -11,7 +11,7 @@ import time
 import numpy as np
 
 from courierlab.datasets.freight.generator import FreightSet
-from courierlab.datasets.streams import stream
+from courierlab.datasets.randomness.streams import stream
 from courierlab.policies.planners.freight.evaluation import allocate_by_solver, evaluate
 from courierlab.policies.planners.freight.paths import feasible_paths
 from courierlab.policies.planners.freight.sample_problem import solve_sample

@@ -19,10 +19,10 @@ from ridepy.vehicle_state_cython import VehicleState
 
 from courierlab.datasets.day import make_couriers, make_day, make_orders
 from courierlab.datasets.travel import uniform_travel
-from courierlab.policies.dispatch.insertion import Insertion
+from courierlab.policies.dispatch.sequential.insertion import Insertion
 from courierlab.policies.state import DELIVERED
 from courierlab.workers.audit import audit
-from courierlab.workers.engine.loop import simulate
+from courierlab.workers.simulation import simulate
 
 VEHICLES, SEATS = 50, 8
 

@@ -20,11 +20,11 @@ os.environ["POLARS_MAX_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 import polars as pl
 
 from courierlab.datasets.errors import InputError
+from courierlab.datasets.randomness.streams import DayKey
 from courierlab.datasets.reading.limits import MAX_BYTES
 from courierlab.datasets.sources.tables import Tables
-from courierlab.datasets.streams import DayKey
 from courierlab.pipeline import import_orders
-from courierlab.pipeline.variants import load_policy
+from courierlab.pipeline.experiments.variants import load_policy
 from courierlab.workers.run import run_day, warm_up
 
 LOGS = Path(os.environ["COURIERLAB_DATA"]) / "logs"

@@ -9,11 +9,11 @@ import time
 
 import numpy as np
 
+from courierlab.datasets.randomness.streams import DayKey
 from courierlab.datasets.sources.mdrplib import Mdrplib
-from courierlab.datasets.streams import DayKey
-from courierlab.policies.dispatch.rolling_horizon import RollingHorizon
+from courierlab.policies.dispatch.rolling_horizon.policy import RollingHorizon
 from courierlab.policies.relocation import with_relocation
-from courierlab.workers.engine.loop import simulate
+from courierlab.workers.simulation import simulate
 
 REPEATS = 5
 LIMIT = 3.0

@@ -9,10 +9,10 @@ import sys
 import time
 from pathlib import Path
 
+from courierlab.datasets.randomness.streams import DayKey
 from courierlab.datasets.sources.mdrplib import read_instance
-from courierlab.datasets.streams import DayKey
-from courierlab.policies.dispatch.anticipate import Anticipate
-from courierlab.policies.dispatch.rolling_horizon import RollingHorizon
+from courierlab.policies.dispatch.anticipate.policy import Anticipate
+from courierlab.policies.dispatch.rolling_horizon.policy import RollingHorizon
 from courierlab.workers.run import run_day
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

@@ -6,12 +6,12 @@ The day is the default of `mixed-force`, about 2,000 orders; rollout has 10 samp
 import argparse
 import time
 
+from courierlab.datasets.randomness.streams import DayKey
 from courierlab.datasets.sources.mixed_force import MixedForce
-from courierlab.datasets.streams import DayKey
-from courierlab.policies.dispatch.insertion import Insertion
-from courierlab.policies.dispatch.rollout import Rollout
-from courierlab.workers.engine.loop import simulate
+from courierlab.policies.dispatch.sequential.insertion import Insertion
+from courierlab.policies.dispatch.sequential.rollout import Rollout
 from courierlab.workers.run import warm_up
+from courierlab.workers.simulation import simulate
 
 
 def seconds(day, policy):

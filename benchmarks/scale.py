@@ -36,7 +36,8 @@ def usual(days):
 
 def with_pipeline(job, workers):
     """Run a job, watching the driver while it feeds the workers."""
-    from courierlab.pipeline import evaluation, run
+    from courierlab.pipeline import run
+    from courierlab.pipeline.execution import evaluation
 
     dispatch, seen = evaluation._dispatch, {}
 
@@ -62,7 +63,7 @@ def with_pipeline(job, workers):
 
 
 def bare_day(task):
-    from courierlab.datasets.streams import DayKey
+    from courierlab.datasets.randomness.streams import DayKey
     from courierlab.workers.run import run_day
 
     world, recipes, day, crowd = task
@@ -72,7 +73,7 @@ def bare_day(task):
 
 def with_pool(job, workers):
     """Do the same runs in a bare process pool, and store nothing."""
-    from courierlab.pipeline.experiment import load_experiment
+    from courierlab.pipeline.experiments.experiment import load_experiment
 
     loaded = load_experiment(job)
     world, recipes = loaded.scenario().world, [policy.recipe for policy in loaded.policies]

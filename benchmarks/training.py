@@ -11,13 +11,13 @@ import tempfile
 import time
 from pathlib import Path
 
-from courierlab.pipeline.evaluation import evaluate
-from courierlab.pipeline.executor import Executor
-from courierlab.pipeline.files import Folder
-from courierlab.pipeline.tracking import track
-from courierlab.pipeline.training import Schedule, Trainer
-from courierlab.pipeline.variants import load_policy, open_scenario
-from courierlab.policies.values.learning import Learning
+from courierlab.pipeline.execution.evaluation import evaluate
+from courierlab.pipeline.execution.executor import Executor
+from courierlab.pipeline.experiments.variants import load_policy, open_scenario
+from courierlab.pipeline.jobs.train import Schedule, Trainer
+from courierlab.pipeline.storage.files import Folder
+from courierlab.pipeline.tracking.tracker import track
+from courierlab.policies.dispatch.matching.values.learning import Learning
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from reference import values as plain

@@ -4,11 +4,11 @@ import argparse
 import tempfile
 from functools import partial
 
-from courierlab.pipeline.evaluation import evaluate_runs
-from courierlab.pipeline.executor import Executor
-from courierlab.pipeline.store import Store
-from courierlab.pipeline.tuning import Tuning, search_policy
-from courierlab.pipeline.variants import load_policy, open_scenario
+from courierlab.pipeline.execution.evaluation import evaluate_runs
+from courierlab.pipeline.execution.executor import Executor
+from courierlab.pipeline.experiments.variants import load_policy, open_scenario
+from courierlab.pipeline.jobs.tune import Tuning, search_policy
+from courierlab.pipeline.storage.store import Store
 
 SEARCH = {"expiry_weight": [0, 0.02, 0.1, 0.5], "horizon": [5, 15, 30]}
 

@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .compiled import Records
 from .errors import InputError
-from .forecast import Forecast
+from .forecasts import Forecast
+from .jit import Records
 from .rules import Pay, Rates, Rules
 from .travel import Travel
 

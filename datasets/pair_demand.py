@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiled import Records
 from .day import ORDER
+from .jit import Records
 
 PairKey = tuple[float, ...]
 _TIMES = ("placed", "ready", "due", "expires", "pickup_by")

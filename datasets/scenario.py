@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 from .day import Day
 from .overlays import drift, fleet, guarantee, realism, streets, terms, traffic
+from .randomness.streams import DayKey
 from .settings import Settings
-from .streams import DayKey
 
 Overlay = Callable[[Day, DayKey], Day]
 

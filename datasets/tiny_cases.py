@@ -8,8 +8,8 @@ import itertools
 
 import numpy as np
 
-from .compiled import Records
 from .day import Day, make_couriers, make_day, make_orders
+from .jit import Records
 from .pair_demand import PairDemand
 from .rules import Pay, Rates
 from .travel import uniform_travel

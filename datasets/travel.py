@@ -10,8 +10,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .compiled import hot, inline, kernel
 from .errors import InputError
+from .jit import hot, inline, kernel
 
 EARTH_RADIUS = 6_371_008.8
 MINUTES_PER_DAY = 1440.0

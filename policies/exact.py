@@ -11,15 +11,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..datasets.compiled import Records
 from ..datasets.day import NOWHERE, ORDER, Day
 from ..datasets.errors import InputError
+from ..datasets.jit import Records
 from ..datasets.rules import ACCEPTED_WORK, NO_WORK
 from ..datasets.travel import UNIFORM
-from .routing.fleet import VEHICLE, set_pair
 from .routing.progress import project
 from .routing.schedule import first_mixed_pickup, schedule, set_stop
-from .state import MOVE, ORDER_STATE, PICKUP, STOP, TOLERANCE
+from .search.fleet import set_pair
+from .state import MOVE, ORDER_STATE, PICKUP, STOP, TOLERANCE, VEHICLE
 
 MAX_ORDERS, MAX_COURIERS = 5, 4
 

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..datasets.compiled import Records
-from ..datasets.forecast import Forecast
+from ..datasets.forecasts import Forecast
+from ..datasets.jit import Records
 from ..datasets.rules import Pay, Rules
 from ..datasets.travel import Travel, travel_times
 from .decision import Decision
 from .heatmap import Heatmap
-from .routing.fleet import trip_fits
+from .routing.trips import trip_fits
 
 
 class View(NamedTuple):

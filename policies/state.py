@@ -74,3 +74,24 @@ STOP = np.dtype(
     align=True,
 )
 """A route is an array of stops. Stop 0 is locked: where the courier stands or is bound."""
+
+VEHICLE = np.dtype(
+    [
+        ("end", "c16"),
+        ("end_by", "f8"),
+        ("home_weight", "f8"),  # 1 if the way to the end place is paid, else 0
+        ("pickup_by", "f8"),
+        ("finish_by", "f8"),
+        ("capacity", "f8"),
+        ("max_orders", "f8"),
+        ("pace", "f8"),
+        ("off", "f8"),
+        ("courier", "i4"),  # its row in the view
+        ("stops", "i4"),
+        ("in_hand", "i4"),
+        ("crowd", "?"),
+        ("changed", "?"),  # differs from the route that the courier has now
+    ],
+    align=True,
+)
+"""A courier as a search sees it: the limits on its route."""

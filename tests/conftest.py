@@ -46,7 +46,7 @@ def data() -> Path:
 @pytest.fixture(scope="session")
 def executor():
     """A running Ray with two workers. Jobs in this process that ask for Ray join it."""
-    from courierlab.pipeline.executor import Executor
+    from courierlab.pipeline.execution.executor import Executor
 
     with Executor(workers=2) as shared:
         list(shared.map(max, [1], shared=0))

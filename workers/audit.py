@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..datasets.chance import move_factor
-from ..datasets.compiled import Record as Row
-from ..datasets.compiled import Records, hot, inner
 from ..datasets.day import Day
+from ..datasets.jit import Record as Row
+from ..datasets.jit import Records, hot, inner
+from ..datasets.randomness.chance import move_factor
 from ..datasets.rules import ACCEPTED_WORK, NO_WORK, Rules
 from ..datasets.travel import Travel, minutes
 from ..policies.state import CANCELLED, DELIVERED, DROPOFF, HOME, MOVE, PICKUP, RELOCATE

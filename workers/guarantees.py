@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..datasets.compiled import Records, kernel
 from ..datasets.day import Day
 from ..datasets.guarantee import DELIVERY_WAGE, WINDOW_WAGE, Guarantee
+from ..datasets.jit import Records, kernel
 from ..datasets.rules import Rates, Rules
-from ..policies.standing import STANDING, book, enrol, gap, shortfall, travel_pay
+from ..policies.guarantees.standing import STANDING, book, enrol, gap, shortfall, travel_pay
 from ..policies.state import DROPOFF, PICKUP, RELOCATE, TOLERANCE
 from .outcome import Metric
 from .record import Record

@@ -6,12 +6,12 @@ from typing import Any
 
 from ..datasets.day import Day, Surprises
 from ..datasets.errors import InputError
-from ..datasets.streams import DayKey
+from ..datasets.randomness.streams import DayKey
 from ..policies.protocol import Team
 from .audit import audit
-from .engine.loop import simulate, start_policy
 from .metrics import measure
 from .outcome import Keep, Outcome
+from .simulation import simulate, start_policy
 from .tables import run_tables
 
 WARM_UP_ORDERS = 30

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..datasets.streams import DayKey
+from ..datasets.randomness.streams import DayKey
 from ..datasets.tiny_cases import tiny_days
 from ..policies.exact import clairvoyant_costs, optimal_expected_cost
 from .run import run_day

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..datasets.compiled import Records, kernel
 from ..datasets.day import Day
+from ..datasets.jit import Records, kernel
+from ..datasets.randomness.streams import DayKey
 from ..datasets.scenario import World
-from ..datasets.streams import DayKey
-from ..policies.dispatch.match_prices import Prices
-from ..policies.dispatch.matching import TrainedMatching, match_steps
+from ..policies.dispatch.matching.policy import TrainedMatching, match_steps
+from ..policies.dispatch.matching.prices import Prices
+from ..policies.dispatch.matching.values.duals import marginal_gains
 from ..policies.protocol import Context, Decide, Team, View
-from ..policies.values.duals import marginal_gains
-from .engine.loop import simulate
 from .run import warm_up
+from .simulation import simulate
 
 
 class Observations(NamedTuple):

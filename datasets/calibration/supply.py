@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import Records
-from ..streams import DayKey
+from ..jit import Records
+from ..randomness.streams import DayKey
 from .counts import HourlyCounts, fit_counts
 
 

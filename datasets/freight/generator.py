@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from ..compiled import Records
 from ..errors import InputError
+from ..jit import Records
+from ..randomness.streams import stream
 from ..settings import Settings
-from ..streams import stream
 from .network import OPTION, SHIPMENT, SITE, Network
 
 # Table 2.2: suppliers, customers, shipments.

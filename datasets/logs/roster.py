@@ -13,11 +13,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..compiled import Records
 from ..day import NOWHERE, Day, make_couriers
 from ..errors import InputError
+from ..jit import Records
+from ..randomness.streams import stream
 from ..reading import read_table
-from ..streams import stream
 from ..travel import MINUTES_PER_DAY
 from .fields import COURIER_FIELDS, all_names
 from .places import on_plane

@@ -9,8 +9,8 @@ from pydantic import Field, field_validator
 
 from ..day import Day
 from ..errors import InputError
+from ..randomness.streams import DayKey
 from ..settings import Settings
-from ..streams import DayKey
 from ..zones.city import MAX_ZONES
 from ..zones.response_settings import ChanceTable
 

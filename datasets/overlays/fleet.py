@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from ..compiled import Records
 from ..day import MAX_COURIERS, Day, make_couriers
+from ..jit import Records
+from ..randomness.streams import DayKey
 from ..settings import InputPath, Settings
-from ..streams import DayKey
 
 if TYPE_CHECKING:
     from ..logs.roster import Roster

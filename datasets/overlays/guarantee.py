@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 
 from ..day import Day
 from ..guarantee import RULE_NAMES, Guarantee, Leaving
+from ..randomness.streams import DayKey
 from ..settings import Settings
-from ..streams import DayKey
 
 RuleName = Literal["none", "utilisation", "window-wage", "delivery-wage"]
 USUAL_UTILISATION, USUAL_WAGE = 0.8, 15.0

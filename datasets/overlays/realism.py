@@ -14,8 +14,8 @@ from pydantic import Field, field_validator
 
 from ..day import Day
 from ..errors import InputError, suggest
+from ..randomness.streams import DayKey
 from ..settings import Settings
-from ..streams import DayKey
 
 
 class RealismSettings(Settings):

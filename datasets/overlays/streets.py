@@ -10,9 +10,9 @@ from pydantic import Field
 
 from ..day import Day
 from ..errors import InputError
+from ..randomness.streams import DayKey
 from ..roads import MAX_ANCHORS
 from ..settings import InputPath, Settings
-from ..streams import DayKey
 
 if TYPE_CHECKING:
     from ..roads.network import Network

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from ..day import Day
+from ..randomness.streams import DayKey
 from ..rules import AFTER_OFF, Rules
 from ..settings import Settings
-from ..streams import DayKey
 from ..travel import METRICS, MetricName, uniform_travel
 
 Amount = Annotated[float | None, Field(ge=0)]

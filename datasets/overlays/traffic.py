@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 
 from ..day import Day
 from ..errors import InputError
+from ..randomness.streams import DayKey
 from ..settings import InputPath, Settings
-from ..streams import DayKey
 from ..traffic.model import EVERYWHERE, averaged, with_traffic
 from ..traffic.raster import Raster, draw
 from ..traffic.regions import Regions, read_regions

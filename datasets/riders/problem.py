@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import Records
 from ..errors import InputError
+from ..jit import Records
 from ..travel import Travel
 
 MAX_ORDERS = 2_000

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..randomness.streams import stream
 from ..reading import read_table
-from ..streams import stream
 from ..traffic.model import with_traffic
 from ..traffic.raster import draw
 from ..traffic.regions import Regions

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from ..compiled import Records
 from ..day import MAX_ORDERS, Day, make_couriers, make_day, make_orders
+from ..jit import Records
+from ..randomness.streams import DayKey, stream
 from ..rules import Pay, Rates, Rules
 from ..scenario import Scenario
-from ..streams import DayKey, stream
 from ..travel import uniform_travel
 
 OPENS, CLOSES = 600, 1320

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from ..compiled import Records
 from ..day import MAX_COURIERS, MAX_ORDERS, Day, make_couriers, make_day, make_orders
+from ..jit import Records
 from ..overlays.guarantee import MAX_EXITS, RuleName
+from ..randomness.streams import DayKey
 from ..rules import ACCEPTED_WORK, Pay, Rates, Rules
 from ..scenario import Scenario
-from ..streams import DayKey
 from ..travel import uniform_travel
 
 EPOCH = 5.0  # minutes

@@ -7,8 +7,9 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from ..compiled import Records
 from ..day import Day, make_couriers, make_day
+from ..jit import Records
+from ..randomness.streams import DayKey
 from ..rules import Pay, Rates
 from ..scenario import Scenario, World
 from ..settings import InputPath
@@ -23,7 +24,6 @@ from ..shops.town import (
     read_restaurants,
     town_travel,
 )
-from ..streams import DayKey
 
 PAY = Pay(Rates(per_minute=1.0), Rates(per_minute=1.0, per_order=2.0), lateness=5.0)
 

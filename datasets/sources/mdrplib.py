@@ -11,11 +11,11 @@ from pydantic import Field
 
 from ..day import Day, make_couriers, make_day, make_orders
 from ..errors import InputError, suggest
+from ..randomness.streams import DayKey
 from ..reading import Table, read_table
 from ..rules import Pay, Rates, Rules
 from ..scenario import Scenario, World
 from ..settings import InputPath
-from ..streams import DayKey
 from ..travel import uniform_travel
 
 FILES = ("orders.txt", "restaurants.txt", "couriers.txt", "instance_parameters.txt")

@@ -6,19 +6,19 @@ from typing import ClassVar
 
 from pydantic import Field
 
+from ..calibration.days import Learning, LoggedDays, SimilarDays, history_of, logged_supply
 from ..calibration.speed import fit_pace
 from ..day import MAX_COURIERS, MAX_ORDERS
 from ..errors import InputError
-from ..logs.days import Learning, LoggedDays, SimilarDays, history_of, logged_supply
 from ..logs.importing import expand, import_tables, open_tables
 from ..logs.log import Log, load_log
 from ..logs.options import ImportOptions
 from ..logs.roster import Roster, read_roster
 from ..overlays.realism import check_vehicles
+from ..randomness.streams import DayKey
 from ..rules import Rules
 from ..scenario import Scenario, World
 from ..settings import InputPath
-from ..streams import DayKey
 
 
 class Tables(Scenario):

@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..errors import InputError, suggest
+from ..randomness.streams import DayKey
 from ..reading import TableFormat
 from ..scenario import Source, World
 from ..settings import InputPath
-from ..streams import DayKey
 from ..zones.city import ZoneCity
 from ..zones.day import ZoneDay, ZoneRules
 from ..zones.nine_sides import ORDERS_PER_EPOCH, nine_sides

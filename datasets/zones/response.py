@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import hot, inline, inner, kernel
-from ..streams import stream
+from ..jit import hot, inline, inner, kernel
+from ..randomness.streams import stream
 from .city import Counts, Floats
 
 Table = Sequence[Sequence[float]]

@@ -30,7 +30,7 @@ COMMANDS = {
     "train": "train:train",
     "reproduce": "reproduce:reproduce",
 }
-PLANNERS = {name: f"plan_{name}:{name}" for name in ("fleet", "routes", "riders", "freight")}
+PLANNERS = {name: f"plan.{name}:{name}" for name in ("fleet", "routes", "riders", "freight")}
 
 
 def _group(commands: dict[str, str], summary: str) -> typer.Typer:
@@ -50,7 +50,7 @@ def _group(commands: dict[str, str], summary: str) -> typer.Typer:
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from ..inputs import version
+        from ..storage.inputs import version
 
         print(f"courierlab {version()}")
         raise typer.Exit

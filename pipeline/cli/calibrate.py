@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from .console import say, show, show_json
-from .options import Json
+from .common.console import say, show, show_json
+from .common.options import Json
 
 _BUSIEST = 10
 
@@ -17,7 +17,7 @@ def calibrate(
     json: Json = False,
 ) -> None:
     """Show the demand, preparation times, speeds and crowd fitted to an imported log."""
-    from .. import calibration
+    from ..jobs import calibrate as calibration
 
     fit = calibration.calibrate(folder)
     if json:

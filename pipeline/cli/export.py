@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from .console import say
-from .options import ResultFolder
-from .run_choice import Crowd, Scenario
+from .common.console import say
+from .common.options import ResultFolder
+from .common.run_choice import Crowd, Scenario
 
 
 def export(
@@ -17,7 +17,7 @@ def export(
     crowd: Crowd = 0,
 ) -> None:
     """Write runs on Grubhub days as input for the Grubhub evaluator."""
-    from .. import exporting
+    from ..jobs import export as exporting
 
     written = exporting.export(folder, to, format=format, scenario=scenario, crowd=crowd)
     say(f"Wrote {written.height} solutions to {to}, as <policy>/<day>/solution_info_*.txt.")

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from ...datasets.errors import count
-from .console import say, show, show_json
-from .options import Json
+from .common.console import say, show, show_json
+from .common.options import Json
 
 _READING, _RULES = "If a file is ambiguous", "Where the log is silent"
 
@@ -68,7 +68,7 @@ def import_(
 ) -> None:
     """Turn your own order log into a scenario."""
     from ...datasets.errors import InputError
-    from ..importing import REJECTS, import_orders
+    from ..jobs.importing.job import REJECTS, import_orders
 
     columns = {}
     for pair in map or ():

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from ...datasets.errors import InputError, suggest
-from .console import say, show
+from .common.console import say, show
 
 
 def list_(
@@ -34,14 +34,14 @@ def list_(
     elif name in SOURCES or name in POLICIES:
         _explain(source_class(name) if name in SOURCES else policy_class(name))
     elif name == "experiment":
-        from ..checks import Check
-        from ..experiment import ExperimentFile
-        from ..stopping import Stopping
+        from ..analysis.checks import Check
+        from ..analysis.stopping import Stopping
+        from ..experiments.experiment import ExperimentFile
 
         for model in (ExperimentFile, Stopping, Check):
             _explain(model)
     elif name == "metrics":
-        from ..columns import known_metrics
+        from ..storage.columns import known_metrics
 
         show(pl.DataFrame({"metric": k, **v._asdict()} for k, v in known_metrics().items()))
     elif name == "studies":
@@ -55,7 +55,7 @@ def list_(
 def _fields(cls: type[Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return a class's own settings, and those that it shares with every source."""
     from ...datasets.scenario import Scenario
-    from ..validation import settings_model
+    from ..experiments.validation import settings_model
 
     fields = settings_model(cls).model_fields
     common = Scenario.model_fields if issubclass(cls, Scenario) else {}
@@ -92,7 +92,7 @@ def _default(field: Any) -> str:
 
 
 def _meaning(field: Any) -> str:
-    from ..validation import leaves
+    from ..experiments.validation import leaves
 
     words = [f'"{leaf}"' for leaf in leaves(field.annotation) if isinstance(leaf, str)]
     return (field.description or "") + (f" ({', '.join(words)})" if words else "")

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from .console import say
-from .options import ResultFolder
-from .run_choice import Crowd, Scenario
+from .common.console import say
+from .common.options import ResultFolder
+from .common.run_choice import Crowd, Scenario
 
 
 def replay(
@@ -29,7 +29,7 @@ def replay(
     ] = None,
 ) -> None:
     """Animate a day under two policies, as one page that opens offline."""
-    from .. import replaying
+    from ..jobs import replay as replaying
 
     page = replaying.replay(
         folder, to, policies=policy or (), scenario=scenario, day=day, crowd=crowd

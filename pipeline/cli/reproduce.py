@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from ..errors import RunsFailed
-from .console import say, show
-from .options import Address, NoTrack, OptionalOut, Serial, Workers
+from .common.console import say, show
+from .common.options import Address, NoTrack, OptionalOut, Serial, Workers
 
 MAX_ROWS = 40
 
@@ -30,7 +30,7 @@ def reproduce(
 
     Each study writes to a folder of its name under --out, by default results/studies.
     """
-    from ..executor import Executor
+    from ..execution.executor import Executor
     from ..studies.frame import MissingData
     from ..studies.reproducing import DEFAULT_OUT, STUDIES, claims_table, conduct, title_of
 

@@ -5,11 +5,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...datasets.errors import InputError, count
-from .console import say, show
-from .options import Address, ExperimentFile, NoTrack, OptionalOut, ResultFolder, Serial, Workers
+from .common.console import say, show
+from .common.options import (
+    Address,
+    ExperimentFile,
+    NoTrack,
+    OptionalOut,
+    ResultFolder,
+    Serial,
+    Workers,
+)
 
 if TYPE_CHECKING:
-    from ..results import Results
+    from ..experiments.results import Results
 
 MAX_FAILURES = 20
 
@@ -39,7 +47,7 @@ def run(
     Results go to --out, by default results/NAME. The same command again computes only what is
     missing there.
     """
-    from .. import running
+    from ..jobs.run import job as running
 
     where: dict[str, Any] = {"workers": workers, "address": address, "serial": serial}
     if (scenario, day, crowd, policy) != (None,) * 4:
@@ -66,7 +74,7 @@ def demo(
     no_track: NoTrack = False,
 ) -> None:
     """Run the built-in experiment on a generated city."""
-    from .. import starters
+    from ..jobs import starters
     from ..progress import notice
 
     notice("Running the demo. The first time, compiling takes about a minute.")
@@ -79,7 +87,7 @@ def report(folder: ResultFolder, no_track: NoTrack = False) -> None:
 
     Records that MLflow could not take at the time are sent now.
     """
-    from .. import summary
+    from ..jobs.run import report as summary
 
     if results := summary.report(folder, track=not no_track):
         _present(results, ran=False)
@@ -125,7 +133,7 @@ def _present(results: "Results", ran: bool) -> None:
 
 
 def _estimate(file: str, out: str | None, where: dict[str, Any]) -> None:
-    from ..estimating import dry_run
+    from ..jobs.run.dry_run import dry_run
     from ..reporting.numbers import duration
 
     found = dry_run(file, out, **where)

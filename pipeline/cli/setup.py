@@ -9,14 +9,14 @@ from typing import Annotated
 import typer
 
 from ...datasets.errors import InputError
-from .console import say
+from .common.console import say
 
 
 def init(
     path: Annotated[str, typer.Argument(help="A .toml file or a folder.")] = "experiment.toml",
 ) -> None:
     """Write a starter experiment file."""
-    from .. import starters
+    from ..jobs import starters
 
     file = starters.init(path)
     say(f"Wrote {file}. Next: {shlex.join(['courierlab', 'run', str(file)])}")
@@ -30,7 +30,7 @@ def ui(
     The store is MLFLOW_TRACKING_URI, or else mlflow.db here. Stop it with Ctrl-C.
     """
     from .. import privacy
-    from ..mlflow_store import database_file, tracking_uri
+    from ..tracking.mlflow_store import database_file, tracking_uri
 
     uri = tracking_uri()
     if uri.startswith(("http://", "https://")):

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .console import say, show
-from .options import Address, ExperimentFile, NoTrack, Serial, Workers
+from .common.console import say, show
+from .common.options import Address, ExperimentFile, NoTrack, Serial, Workers
 
 SHOWN_POINTS = 12
 
@@ -43,7 +43,7 @@ def train(
     no_track: NoTrack = False,
 ) -> None:
     """Learn a value function for a `matching` policy; use it with values = "PATH"."""
-    from .. import training
+    from ..jobs import train as training
 
     curve = training.train(
         file, out, policy=policy, scenario=scenario, iterations=iterations, holdout=holdout,

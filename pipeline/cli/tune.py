@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from ...datasets.errors import InputError
-from .console import say, show
-from .options import Address, ExperimentFile, NoTrack, Out, Serial, Workers
+from .common.console import say, show
+from .common.options import Address, ExperimentFile, NoTrack, Out, Serial, Workers
 
 SHOWN_TRIALS = 8
 _SIDES = {">=": ("at_least", max), "<=": ("at_most", min)}
@@ -49,8 +49,8 @@ def tune(
     """
     import polars as pl
 
-    from .. import tuning
     from ..errors import RunsFailed
+    from ..jobs import tune as tuning
 
     tuned = tuning.tune(
         file, out, policy=policy, scenario=scenario, holdout=holdout, metric=metric,

@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from ..results import Results
+from ..experiments.results import Results
 from .page import Section
 from .plots import colour, figure, plain
 

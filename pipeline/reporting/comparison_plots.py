@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ..columns import describe
-from ..results import Results
+from ..experiments.results import Results
+from ..storage.columns import describe
 from .numbers import amount, scale
 from .page import Section
 from .plots import INK, MUTED, colour, figure, plain

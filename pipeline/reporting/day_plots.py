@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from ..results import Results
+from ..experiments.results import Results
 from .comparison_plots import legend, series
 from .page import Section
 from .plots import GRID, figure, plain

@@ -3,10 +3,10 @@
 import polars as pl
 
 from ...datasets.errors import count
-from ..columns import describe
-from ..manifest import Entry
-from ..results import Results
-from ..sweeps import flatten, spell
+from ..experiments.manifest import Entry
+from ..experiments.results import Results
+from ..experiments.sweeps import flatten, spell
+from ..storage.columns import describe
 from . import backtest, comparison_plots, day_plots, zone_plots
 from .numbers import amount, change, interval
 from .page import Code, Section, render

@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 import polars as pl
 
-from ..inputs import version
+from ..storage.inputs import version
 from .numbers import is_numeric, number
 from .plots import png
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ...policies.values.model import Model
+from ...policies.dispatch.matching.values.model import Model
 from .plots import figure, plain
 
 if TYPE_CHECKING:

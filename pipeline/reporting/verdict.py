@@ -8,10 +8,10 @@ import polars as pl
 
 from ...datasets.errors import count
 from ...workers.outcome import Metric
-from ..columns import describe, headline
-from ..manifest import Manifest
-from ..results import Results
-from ..statistics import paired
+from ..analysis.statistics import paired
+from ..experiments.manifest import Manifest
+from ..experiments.results import Results
+from ..storage.columns import describe, headline
 from .numbers import NOTHING, amount, change, interval
 
 MAX_SCENARIOS = 40

@@ -11,7 +11,7 @@ from .plots import INK, colour, figure, plain
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..results import Results
+    from ..experiments.results import Results
     from .verdict import Verdict
 
 MAX_ZONES = 20

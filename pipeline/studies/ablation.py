@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from ..statistics import paired
-from ..variants import ScenarioVariant, load_policy
+from ..analysis.statistics import paired
+from ..experiments.variants import ScenarioVariant, load_policy
 from .frame import Claim, Lab
 from .grubhub import FULL_DAYS, HALF_DAYS, MEASURES, grubhub_days
 from .reyes import CLAIRVOYANT, REYES

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import polars as pl
 
 from ...datasets.errors import InputError
-from ..evaluation import Evaluation, Run, crossed, evaluate_runs
-from ..executor import Executor
-from ..files import Folder
-from ..inputs import localise
-from ..store import Store
-from ..tracking import Tracked
-from ..variants import PolicyVariant, ScenarioVariant
+from ..execution.evaluation import Evaluation, Run, crossed, evaluate_runs
+from ..execution.executor import Executor
+from ..experiments.variants import PolicyVariant, ScenarioVariant
+from ..storage.files import Folder
+from ..storage.inputs import localise
+from ..storage.store import Store
+from ..tracking.tracker import Tracked
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

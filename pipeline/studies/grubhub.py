@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from ...datasets.errors import InputError
-from ..variants import ScenarioVariant, open_scenario
+from ..experiments.variants import ScenarioVariant, open_scenario
 from .frame import Lab
 
 HALF_DAYS, FULL_DAYS, HISTORICAL_SHIFTS = "0[or]50*", "?o100t100s2p100", "?o100t100s1p100"

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import polars as pl
 
 from ...datasets.errors import InputError
-from ..columns import describe
-from ..evaluation import check_pairs
+from ..analysis.statistics import estimate, paired
+from ..execution.evaluation import check_pairs
+from ..experiments.sweeps import spell
+from ..experiments.variants import PolicyVariant, ScenarioVariant, load_policy, open_scenario
+from ..jobs.tune import Tuning, search_policy
 from ..reporting.plots import MUTED, colour, figure
-from ..statistics import estimate, paired
-from ..sweeps import spell
-from ..tuning import Tuning, search_policy
-from ..variants import PolicyVariant, ScenarioVariant, load_policy, open_scenario
+from ..storage.columns import describe
 from .ablation import ablation, grubhub_claims
 from .frame import Claim, Findings, Lab
 from .grubhub import FULL_DAYS, HISTORICAL_SHIFTS, grubhub_days

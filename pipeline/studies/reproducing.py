@@ -8,19 +8,26 @@ from typing import Any
 import polars as pl
 
 from ...datasets.errors import InputError, suggest
-from ..executor import Executor
-from ..files import Folder, Format
-from ..inputs import version
+from ..execution.executor import Executor
 from ..reporting.numbers import number
-from ..store import Store
-from ..tracking import Tracked
-from ..tracking import track as tracked
+from ..storage.files import Folder, Format
+from ..storage.inputs import version
+from ..storage.store import Store
+from ..tracking.tracker import Tracked
+from ..tracking.tracker import track as tracked
 from .frame import Findings, Lab
 
-STUDIES = (
-    *("reyes", "zhao", "stoia", "guarantees", "banu"),
-    *("heatmaps", "xue", "freight", "leaderboard"),
-)
+STUDIES = {
+    "reyes": "reyes",
+    "zhao": "zhao.study",
+    "stoia": "stoia.study",
+    "guarantees": "alnaggar.guarantees",
+    "banu": "banu.study",
+    "heatmaps": "alnaggar.heatmaps",
+    "xue": "xue",
+    "freight": "alnaggar.freight",
+    "leaderboard": "leaderboard",
+}
 FINDINGS = Format("findings", 1)
 DEFAULT_OUT = "results/studies"
 
@@ -30,7 +37,7 @@ Place = str | os.PathLike[str] | None
 def _module(name: str) -> Any:
     if name not in STUDIES:
         raise InputError(f"There is no study {name!r}. {suggest(name, STUDIES)}")
-    return importlib.import_module(f".{name}", __package__)
+    return importlib.import_module(f".{STUDIES[name]}", __package__)
 
 
 def title_of(name: str) -> str:

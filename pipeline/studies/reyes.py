@@ -3,9 +3,9 @@
 import polars as pl
 
 from ...datasets.reading import read_table
+from ..analysis.statistics import paired
+from ..experiments.variants import load_policy
 from ..reporting.plots import colour, figure
-from ..statistics import paired
-from ..variants import load_policy
 from .frame import Claim, Findings, Lab
 from .grubhub import FULL_DAYS, HALF_DAYS, MEASURES, grubhub_days
 

@@ -7,17 +7,17 @@ import numpy as np
 import polars as pl
 
 from ...datasets.day import Day, make_couriers, make_day, make_orders
+from ...datasets.randomness.streams import stream
 from ...datasets.riders.benchmark_files import read_route_problem
 from ...datasets.riders.problem import RouteProblem
 from ...datasets.riders.requirements import Requirements, clock
-from ...datasets.streams import stream
 from ...datasets.travel import uniform_travel
 from ...policies.planners.riders.cells import cut
 from ...policies.planners.riders.roster import OFF, build_roster
 from ...policies.planners.riders.settings import Cutting, RosterRules
 from ...policies.planners.routes.settings import RouteSearch
 from ...workers.planning.riders import solve_cell
-from ..planning.drawing import draw_roster
+from ..jobs.plan.drawing import draw_roster
 from ..reporting.plots import figure
 from .frame import Claim, Findings, Lab
 

@@ -5,13 +5,13 @@ import math
 import numpy as np
 from pydantic import Field
 
-from ...datasets.compiled import Records, kernel
+from ...datasets.jit import Records, kernel
 from ...datasets.settings import Settings
 from ...datasets.travel import minutes
 from ..decision import STEP, set_step
 from ..protocol import View
-from ..routing.fleet import VEHICLE, trip_times
-from ..state import DROPOFF, PICKUP, STOP
+from ..routing.trips import trip_times
+from ..state import DROPOFF, PICKUP, STOP, VEHICLE
 
 
 class Nearest(Settings):

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...datasets.compiled import Records
 from ...datasets.day import ORDER
 from ...datasets.errors import InputError
+from ...datasets.jit import Records
 from ...datasets.pair_demand import PairDemand
+from ...datasets.randomness.streams import DayKey
 from ...datasets.sources import source_class
-from ...datasets.streams import DayKey
 from ...datasets.travel import project, unproject
 from ..protocol import View
 from .outlooks import PairOutlook

@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ...datasets.compiled import Records
-from ...datasets.forecast import Forecast
+from ...datasets.forecasts import Forecast
+from ...datasets.jit import Records
 from ...datasets.pair_demand import PairDemand, PairKey, moved_to, pair_keys
 from ..protocol import View
 

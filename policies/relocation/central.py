@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from ...datasets.compiled import Records, kernel
+from ...datasets.jit import Records, kernel
 from ...datasets.travel import minutes
 from ..decision import STEP, set_step
 from ..protocol import Context, Decide, View

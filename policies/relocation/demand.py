@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...datasets.compiled import Records
 from ...datasets.day import MAX_MINUTES
 from ...datasets.errors import InputError
-from ...datasets.forecast import Forecast
+from ...datasets.forecasts import Forecast
+from ...datasets.jit import Records
 from ..protocol import View
 
 Shares = Literal["auto", "forecast", "so-far", "hindsight"]

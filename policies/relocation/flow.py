@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.compiled import kernel
+from ...datasets.jit import kernel
 
 
 @kernel

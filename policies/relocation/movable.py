@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.compiled import kernel
+from ...datasets.jit import kernel
 from ..protocol import View
 
 

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
-from ...datasets.streams import stream
+from ...datasets.randomness.streams import stream
 from .demand import Restaurants
 
 RESTARTS = 4

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ...datasets.compiled import Record, Records, hot, inline, inner
+from ...datasets.jit import Record, Records, hot, inline, inner
 from ...datasets.travel import MINUTES_PER_DAY, UNIFORM, Travel, minutes
 from ..state import DROPOFF, PICKUP, TOLERANCE
 from .schedule import drop_order, joins, reach, schedule, way_home

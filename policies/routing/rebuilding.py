@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ...datasets.compiled import Record, Records, hot, inline, kernel, pasted
+from ...datasets.jit import Record, Records, hot, inline, kernel, pasted
 from ...datasets.travel import UNIFORM, Travel
 from ..state import PICKUP, STOP, TOLERANCE
 from .insertion import Costs, best_call, best_insertion, insert, route_cost

@@ -5,7 +5,7 @@ A `vehicle` here is any row with `stops`, `pace`, `capacity`, `end` and `end_by`
 
 import math
 
-from ...datasets.compiled import Record, Records, hot, inline
+from ...datasets.jit import Record, Records, hot, inline
 from ...datasets.rules import Rules
 from ...datasets.travel import Travel, minutes
 from ..state import DROPOFF, PICKUP, TOLERANCE

@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 
 from courierlab.datasets.guarantee import RULE_NAMES
 from courierlab.policies.decision import Decision
-from courierlab.workers.engine.loop import simulate
+from courierlab.workers.simulation import simulate
 
 
 @dataclass

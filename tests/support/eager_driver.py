@@ -1,7 +1,9 @@
 """The `courierlab` command, made to write and compact all the time, so that faults hit writes."""
 
-from courierlab.pipeline import evaluation, sizing, store
 from courierlab.pipeline.cli import main
+from courierlab.pipeline.execution import batch_sizes as sizing
+from courierlab.pipeline.execution import evaluation
+from courierlab.pipeline.storage import store
 
 if __name__ == "__main__":
     evaluation.FLUSH_SECONDS = 0.0

@@ -8,10 +8,10 @@ from pathlib import Path
 import polars as pl
 from polars.testing import assert_frame_equal
 
-from courierlab.datasets.streams import DayKey
-from courierlab.pipeline.columns import KEYS
-from courierlab.pipeline.results import Results
-from courierlab.pipeline.variants import open_scenario
+from courierlab.datasets.randomness.streams import DayKey
+from courierlab.pipeline.experiments.results import Results
+from courierlab.pipeline.experiments.variants import open_scenario
+from courierlab.pipeline.storage.columns import KEYS
 
 COMMAND = [sys.executable, "-m", "courierlab.pipeline"]
 QUICK = {"serial": True, "track": False, "report": False}

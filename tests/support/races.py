@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from courierlab.pipeline.stopping import Race, Stopping
+from courierlab.pipeline.analysis.stopping import Race, Stopping
 
 SPREAD = (1.0, 0.0, 0.25, 0.5, 0.75, 1.5, 2.0, 3.0)  # mean losses; the first is the baseline
 

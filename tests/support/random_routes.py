@@ -6,10 +6,9 @@ import math
 import numpy as np
 
 from courierlab.datasets.travel import DURATIONS, SPEEDS, uniform_travel
-from courierlab.policies.routing.fleet import VEHICLE
 from courierlab.policies.routing.insertion import Costs
 from courierlab.policies.routing.schedule import schedule
-from courierlab.policies.state import DROPOFF, MOVE, PICKUP, STOP
+from courierlab.policies.state import DROPOFF, MOVE, PICKUP, STOP, VEHICLE
 from reference.routing import Courier, Stop, cost_of, placings
 
 TRAVELS = ("euclidean", "whole minutes", "speeds", "durations")

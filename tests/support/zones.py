@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from courierlab.datasets.randomness.streams import DayKey
 from courierlab.datasets.sources.zones import Zones
-from courierlab.datasets.streams import DayKey
 from courierlab.datasets.zones.city import ZoneCity
 from courierlab.datasets.zones.day import ZoneRules
 from courierlab.datasets.zones.response import MOVE_FIXED_FLEET, make_response, transition

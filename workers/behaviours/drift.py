@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...datasets.compiled import Records
 from ...datasets.day import Day
+from ...datasets.jit import Records
 from ...datasets.overlays.drift import Drift
 from ...datasets.travel import travel_times
 from ...policies.decision import NO_HOLD, STEP

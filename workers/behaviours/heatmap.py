@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...datasets.compiled import Records
 from ...datasets.day import Day
-from ...datasets.streams import DayKey
+from ...datasets.jit import Records
+from ...datasets.randomness.streams import DayKey
 from ...datasets.zones.response import MOVE_FIXED_FLEET, make_response, transition
 from ...policies.heatmap import Heatmap, zones_of
 from ...policies.protocol import View

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ...datasets.compiled import Records, fixed, kernel
 from ...datasets.day import Day
 from ...datasets.guarantee import Leaving
+from ...datasets.jit import Records, fixed, kernel
 from ...policies.decision import STEP, set_step
-from ...policies.ledger import Books, Ledger, post_idle
+from ...policies.guarantees.ledger import Books, Ledger, post_idle
 from ...policies.protocol import View
 from ...policies.state import LEAVE
 from . import Actor

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...datasets.compiled import inner
+from ...datasets.jit import inner
 from ...datasets.travel import Travel
 from ...policies.routing.schedule import first_mixed_pickup, schedule, way_home
 from ...policies.state import ASSIGNED, CARRIED, DROPOFF, PICKUP

@@ -2,9 +2,9 @@
 
 import math
 
-from ...datasets.chance import move_factor
-from ...datasets.compiled import Record, inner
 from ...datasets.day import NOWHERE
+from ...datasets.jit import Record, inner
+from ...datasets.randomness.chance import move_factor
 from ...datasets.travel import Travel, latest_departure, metres, minutes
 from ...policies.routing.schedule import joins
 from ...policies.state import CARRIED, DELIVERED, DROPOFF, HOME, MOVE, PICKUP, RELOCATE, UNDER_WAY

@@ -2,7 +2,7 @@
 
 import math
 
-from ...datasets.compiled import Record, inline, inner
+from ...datasets.jit import Record, inline, inner
 from ...datasets.travel import Travel
 from ...policies.routing.schedule import schedule, way_home
 from ...policies.state import DROPOFF, PICKUP

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...datasets.compiled import Records
 from ...datasets.day import COURIER, NOWHERE, ORDER, Day
+from ...datasets.jit import Records
 from ...datasets.rules import ACCEPTED_WORK, NO_WORK, Rules
 from ...datasets.travel import Travel
 from ...policies.state import COURIER_STATE, ORDER_STATE, STOP

@@ -2,9 +2,9 @@
 
 import math
 
-from ...datasets.chance import DECLINE, chance
-from ...datasets.compiled import Record, Records, inline, inner
 from ...datasets.day import MAX_MINUTES, NOWHERE
+from ...datasets.jit import Record, Records, inline, inner
+from ...datasets.randomness.chance import DECLINE, chance
 from ...datasets.travel import Travel, minutes
 from ...policies.routing.schedule import drop_order, schedule, set_dropoff, set_pickup, set_stop
 from ...policies.state import (

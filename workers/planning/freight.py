@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...datasets.freight.network import Network
-from ...datasets.streams import stream
+from ...datasets.randomness.streams import stream
 from ...policies.planners.freight.evaluation import evaluate
 from ...policies.planners.freight.local_search import Plan
 from ...policies.planners.freight.sample_problem import Candidate, solve_sample

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...datasets.streams import DayKey
+from ...datasets.randomness.streams import DayKey
 from ...datasets.zones.city import OUTSIDE
 from ...datasets.zones.day import ZoneDay
 from ...policies.shares import largest_remainders

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.streams import DayKey
+from ...datasets.randomness.streams import DayKey
 from ...datasets.zones.city import Counts
 from ...datasets.zones.day import ZoneDay
 from ...datasets.zones.response import transition

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....datasets.compiled import Records
 from ....datasets.freight.network import Network
+from ....datasets.jit import Records
 from ..linear import Program
 from .allocation import allocate
 from .paths import SPOT, feasible_paths

@@ -5,8 +5,8 @@ import time
 import numpy as np
 from numpy.typing import NDArray
 
-from ....datasets.compiled import Records
 from ....datasets.freight.network import Network
+from ....datasets.jit import Records
 from .allocation import allocate
 from .model import Floats
 

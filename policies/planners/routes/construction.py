@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ....datasets.compiled import kernel
+from ....datasets.jit import kernel
 from ....datasets.riders.problem import RouteProblem
 from ....datasets.travel import Travel
 from .work import Work, offer, place, spare_rider

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ....datasets.compiled import Records, inner
+from ....datasets.jit import Records, inner
 from ....datasets.travel import Travel, metres
 from .work import ABSENT, Work, below, take_out, uniform
 

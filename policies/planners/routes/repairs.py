@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ....datasets.compiled import inline, inner
+from ....datasets.jit import inline, inner
 from ....datasets.travel import Travel
 from ...routing.schedule import reach
 from .work import Work, below, offer, place, spare_rider, uniform

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ....datasets.randomness.streams import stream
 from ....datasets.riders.problem import RouteProblem
-from ....datasets.streams import stream
 from .budget import Budget
 from .construction import construct
 from .settings import RouteSearch

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....datasets.compiled import Record, Records, kernel
+from ....datasets.jit import Record, Records, kernel
 from ....datasets.riders.problem import RouteProblem
 from ....datasets.travel import Travel, metres
-from ...routing.fleet import VEHICLE, Fleet
 from ...routing.schedule import first_mixed_pickup, reach, schedule, way_home
-from ...state import DROPOFF, MOVE, PICKUP, STOP
+from ...search.fleet import Fleet
+from ...state import DROPOFF, MOVE, PICKUP, STOP, VEHICLE
 
 MAX_ORDERS_PER_ROUTE = 500
 

@@ -3,9 +3,9 @@
 import math
 from typing import Any, NamedTuple
 
-from ....datasets.compiled import Record, inner, kernel
+from ....datasets.jit import Record, inner, kernel
 from ....datasets.travel import Travel
-from ...routing.fleet import Fleet
+from ...search.fleet import Fleet
 from .removals import dismiss_rider, ruin
 from .repairs import IN_TURN, insert_by_rank, insert_in_turn
 from .work import Work, below, go_back, keep, note_best, settle, travel_minutes, uniform

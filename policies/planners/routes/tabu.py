@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ....datasets.compiled import inner, kernel
+from ....datasets.jit import inner, kernel
+from ....datasets.randomness.streams import stream
 from ....datasets.riders.problem import RouteProblem
-from ....datasets.streams import stream
 from ....datasets.travel import Travel
-from ...routing.fleet import Fleet
+from ...search.fleet import Fleet
 from .budget import Budget
 from .construction import construct
 from .settings import RouteSearch

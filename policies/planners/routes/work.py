@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ....datasets.compiled import Record, Records, inline, inner
+from ....datasets.jit import Record, Records, inline, inner
 from ....datasets.riders.problem import RouteProblem
 from ....datasets.travel import Travel
-from ...routing.fleet import Fleet
 from ...routing.insertion import Costs, best_insertion, insert
 from ...routing.schedule import drop_order, first_mixed_pickup, schedule, way_home
+from ...search.fleet import Fleet
 from .solution import empty_fleet, task_stops
 
 ABSENT = -1

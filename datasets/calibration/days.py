@@ -1,0 +1,172 @@
+"""The days of a log: as they happened, or generated from what they teach."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ..day import Day, make_day, make_orders
+from ..forecasts import Forecast
+from ..jit import Records
+from ..logs.log import Log
+from ..logs.places import on_plane
+from ..logs.roster import Roster, distinct_ids
+from ..randomness.streams import DayKey
+from ..rules import Pay, Rates, Rules
+from ..travel import Travel
+from .demand import Demand, fit_demand
+from .supply import Supply, fit_supply
+
+PAY = Pay(
+    dedicated=Rates(per_hour=12.0, per_km=0.25),
+    crowd=Rates(per_order=6.0, per_km=0.5),
+    lateness=0.5,
+    rejection=40.0,
+)
+PAY_ASSUMED = (
+    f"Costs are examples: dedicated couriers earn {PAY.dedicated.per_hour:g} an hour and "
+    f"{PAY.dedicated.per_km:g} a km, the crowd {PAY.crowd.per_order:g} an order and "
+    f"{PAY.crowd.per_km:g} a km; a minute late costs {PAY.lateness:g} and a lost order "
+    f"{PAY.rejection:g} (dedicated_pay, crowd_pay, lateness_cost and rejection_cost change this)."
+)
+Learning = Literal["other-days", "all-days", "none"]
+_OBSERVED = ("picked_up_at", "delivered_at")
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """A log's orders as `ORDER` rows, one day after another."""
+
+    orders: Records
+    order_ids: pl.Series
+    observed: dict[str, NDArray[np.float64]]
+    days: dict[str, slice]
+    restaurant_ids: NDArray[Any]
+
+    def demand(self, scale: float = 1.0, without: str | None = None) -> Demand:
+        """Fit demand to all days, or to all but one."""
+        sizes = [rows.stop - rows.start for rows in self.days.values()]
+        kept = np.repeat([name != without for name in self.days], sizes)
+        return fit_demand(self.orders[kept], np.repeat(np.arange(len(sizes)), sizes)[kept], scale)
+
+
+def history_of(log: Log) -> History:
+    """Return a log's orders on the plane. A restaurant is an id at a place, or just a place."""
+    frame = log.orders
+    pickup = on_plane(frame, "pickup", log.origin)
+    shops = pl.DataFrame({"id": frame["restaurant_id"], "x": pickup.real, "y": pickup.imag})
+    first = shops.with_row_index().select(pl.col("index").min().over("id", "x", "y"))["index"]
+    rows, restaurant = np.unique(first.to_numpy(), return_inverse=True)
+    names = [name or f"r{number}" for number, name in enumerate(shops["id"][rows].to_list(), 1)]
+    orders = make_orders(
+        placed=frame["placed_at"].to_numpy(),
+        ready=frame["ready_at"].to_numpy(),
+        due=frame["due_at"].to_numpy(),
+        expires=frame["expires_at"].fill_null(np.inf).to_numpy(),
+        pickup=pickup,
+        dropoff=on_plane(frame, "dropoff", log.origin),
+        restaurant=restaurant,
+        size=frame["size"].to_numpy(),
+        value=frame["value"].to_numpy(),
+    )
+    observed = {name: frame[name].to_numpy() for name in _OBSERVED}
+    if not any(frame[name].count() for name in _OBSERVED):
+        observed = {}
+    runs = frame["day"].rle().struct.unnest()
+    spans = zip(runs["value"], runs["len"].cum_sum(), runs["len"], strict=True)
+    days = {day: slice(end - count, end) for day, end, count in spans}
+    return History(orders, frame["order_id"], observed, days, distinct_ids(names))
+
+
+@dataclass(frozen=True, eq=False)
+class _Deferred:
+    """A forecast that is fitted only if a policy asks for it."""
+
+    fit: Callable[[], Demand]
+
+    @cached_property
+    def demand(self) -> Demand:
+        return self.fit()
+
+    def sample(self, rng: np.random.Generator, start: float, end: float) -> Records:
+        return self.demand.sample(rng, start, end)
+
+
+@dataclass(frozen=True, eq=False)
+class LoggedDays:
+    """Builds the days as they happened."""
+
+    history: History
+    roster: Roster
+    travel: Travel
+    rules: Rules
+    learning: Learning
+
+    def __call__(self, key: DayKey) -> Day:
+        history, rows = self.history, self.history.days[key.day]
+        shifts = self.roster.on(key.day, opens=float(history.orders["placed"][rows.start]))
+        return make_day(
+            key.day,
+            history.orders[rows],
+            self.roster.couriers(shifts, history.orders[rows], self.travel.origin),
+            self.travel,
+            order_ids=history.order_ids[rows].to_list(),
+            courier_ids=distinct_ids(shifts["courier_id"].to_list()),
+            observed={name: times[rows] for name, times in history.observed.items()},
+            restaurant_ids=history.restaurant_ids,
+            rules=self.rules,
+            pay=PAY,
+            forecast=self._forecast(key.day),
+        )
+
+    def _forecast(self, day: str) -> Forecast | None:
+        if self.learning == "all-days":
+            return _Deferred(self.history.demand)
+        if self.learning == "other-days" and len(self.history.days) > 1:
+            return _Deferred(partial(self.history.demand, without=day))
+        return None
+
+    def hashes(self) -> dict[str, str]:
+        """Return a hash for each day. Speed and forecast come from all days, so it covers all."""
+        history, digest = self.history, hashlib.sha256(repr(self.history.days).encode())
+        for array in (history.orders, *history.observed.values()):
+            digest.update(array.tobytes())
+        digest.update(repr((history.order_ids.to_list(), history.restaurant_ids.tolist())).encode())
+        digest.update(repr((self.travel.speed, self.travel.origin, self.rules)).encode())
+        digest.update(self.travel.table.tobytes() + self.roster.shifts.write_csv().encode())
+        return dict.fromkeys(history.days, digest.hexdigest())
+
+
+@dataclass(frozen=True, eq=False)
+class SimilarDays:
+    """Builds any number of days like the logged ones."""
+
+    demand: Demand
+    supply: Supply
+    travel: Travel
+    rules: Rules
+    restaurant_ids: NDArray[Any]
+
+    def __call__(self, key: DayKey) -> Day:
+        return make_day(
+            key.day,
+            self.demand.day(key.of_day("orders")),
+            self.supply.draw(key),
+            self.travel,
+            restaurant_ids=self.restaurant_ids,
+            rules=self.rules,
+            pay=PAY,
+            forecast=self.demand,
+        )
+
+
+def logged_supply(history: History, roster: Roster, origin: complex, scale: float = 1.0) -> Supply:
+    """Fit supply to the shifts of the days that have orders."""
+    spans = history.days.items()
+    days = [roster.couriers(roster.on(day), history.orders[rows], origin) for day, rows in spans]
+    return fit_supply(days, scale)

@@ -1,0 +1,1 @@
+"""Common random numbers: draws that no policy's decisions can shift."""

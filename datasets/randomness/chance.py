@@ -1,0 +1,32 @@
+"""Random numbers that depend on who and when, not on how many were drawn before.
+
+Whatever a policy decides, a courier then has the same luck in the same minute.
+"""
+
+import math
+
+import numpy as np
+
+from ..jit import inline
+
+DECLINE, SIZE, ANGLE = range(3)
+
+
+@inline
+def chance(seed: int, purpose: int, courier: int, time: float) -> float:
+    """Return a uniform number in [0, 1), by SplitMix64."""
+    count = (purpose << 48) + (courier << 24) + math.floor(time)
+    z = np.uint64(seed) + np.uint64(count) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float((z ^ (z >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
+
+
+@inline
+def move_factor(seed: int, sigma: float, courier: int, departure: float) -> float:
+    """Return the log-normal factor, of mean 1, on the time of a move without an order."""
+    if sigma == 0.0:
+        return 1.0
+    size = math.sqrt(-2 * math.log(1 - chance(seed, SIZE, courier, departure)))
+    normal = size * math.cos(2 * math.pi * chance(seed, ANGLE, courier, departure))
+    return math.exp(sigma * normal - sigma**2 / 2)

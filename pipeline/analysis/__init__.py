@@ -1,0 +1,1 @@
+"""Statistics: paired comparisons, acceptance checks and early stopping."""

@@ -1,0 +1,212 @@
+"""Paired comparisons. Days are the independent units; a day's crowd realisations are averaged."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from ..storage.columns import KEYS, in_order
+
+Frame = pl.DataFrame | pl.LazyFrame
+
+LEVEL = 0.95
+ROUNDING = 1e-12  # relative differences below this come from the order of a sum
+
+MEANS: dict[str, Any] = {
+    **dict.fromkeys(("scenario", "policy", "metric"), pl.String),
+    **dict.fromkeys(("mean", "ci_low", "ci_high"), pl.Float64),
+    "n": pl.Int64,
+}
+COMPARISON: dict[str, Any] = {
+    **dict.fromkeys(("scenario", "policy", "metric", "baseline"), pl.String),
+    **dict.fromkeys(("mean", "baseline_mean", "difference", "ci_low", "ci_high"), pl.Float64),
+    **dict.fromkeys(("p_value", "p_adjusted"), pl.Float64),
+    "n": pl.Int64,
+    "over": pl.String,
+    "pairs_lost": pl.Int64,
+}
+
+
+class Estimate(NamedTuple):
+    """A mean, its interval, and the two-sided p-value against zero. NaN is the mean of nothing."""
+
+    mean: float
+    low: float | None
+    high: float | None
+    p: float | None
+    n: int
+
+
+def estimate(values: ArrayLike, level: float = LEVEL) -> Estimate:
+    """Return Student's interval for the mean of independent values. One value has none."""
+    sample = np.asarray(values, dtype=float)
+    sample = sample[np.isfinite(sample)]
+    n, mean = len(sample), float(sample.mean()) if len(sample) else math.nan
+    if n < 2:
+        return Estimate(mean, None, None, None, n)
+    if _constant(sample):
+        # Student's test would claim certainty from two equal values; the sign test does not.
+        return Estimate(mean, mean, mean, 2.0 ** (1 - n) if mean else 1.0, n)
+    error = float(sample.std(ddof=1)) / math.sqrt(n)
+    half = -error * float(special.stdtrit(n - 1, (1 - level) / 2))
+    p = 2 * float(special.stdtr(n - 1, -abs(mean) / error))
+    return Estimate(mean, mean - half, mean + half, p, n)
+
+
+def holm(p_values: ArrayLike) -> NDArray[np.float64]:
+    """Return Holm's adjusted p-values. NaN stays NaN and is not counted."""
+    raw = np.asarray(p_values, dtype=float)
+    order = np.argsort(raw)[: np.count_nonzero(~np.isnan(raw))]
+    adjusted = np.full(raw.shape, np.nan)
+    adjusted[order] = np.maximum.accumulate(raw[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1.0)
+
+
+def _constant(sample: NDArray[np.float64]) -> bool:
+    return bool(np.ptp(sample) <= 1e-9 * np.abs(sample).max())
+
+
+def _units(values: NDArray[np.float64], days: NDArray[Any]) -> tuple[NDArray[np.float64], str]:
+    """Return the independent observations among runs sorted by day, and what they are."""
+    known = np.isfinite(values)
+    values, days = values[known], days[known]
+    if len(values) < 2:
+        return values, "days"
+    starts = np.flatnonzero(np.r_[True, days[1:] != days[:-1]])
+    if len(starts) > 1:
+        return np.add.reduceat(values, starts) / np.diff(np.r_[starts, len(values)]), "days"
+    # Realisations of a day on which nothing is random are copies of one run.
+    return (values[:1], "days") if _constant(values) else (values, "crowds")
+
+
+def _minus(ours: NDArray[np.float64], theirs: NDArray[np.float64]) -> NDArray[np.float64]:
+    with np.errstate(invalid="ignore"):
+        difference = ours - theirs
+    return np.where(np.abs(difference) < ROUNDING * np.abs(ours), 0.0, difference)
+
+
+def _mean(values: NDArray[np.float64], days: NDArray[Any]) -> float | None:
+    units = _units(values, days)[0]
+    return float(units.mean()) if len(units) else None
+
+
+def paired(ours: Frame, theirs: Frame, metric: str, level: float = LEVEL) -> Estimate:
+    """Estimate ours minus theirs, from the runs that share a day and crowd.
+
+    Each frame holds the runs of one policy in one scenario.
+    """
+    sides = (
+        frame.lazy().select("day", "crowd", pl.col(metric).cast(pl.Float64).alias(name))
+        for frame, name in ((ours, "ours"), (theirs, "theirs"))
+    )
+    pairs = next(sides).join(next(sides), on=["day", "crowd"], validate="1:1")
+    both = pairs.sort("day", "crowd").collect()
+    differences = _minus(both["ours"].to_numpy(), both["theirs"].to_numpy())
+    return estimate(_units(differences, both["day"].rle_id().to_numpy())[0], level)
+
+
+def metric_columns(runs: Frame) -> list[str]:
+    """Return the names of the metrics in a runs table."""
+    schema = runs.lazy().collect_schema()
+    return in_order(name for name, kind in schema.items() if kind.is_numeric() and name not in KEYS)
+
+
+class _Group(NamedTuple):
+    scenario: str
+    policy: str
+    days: NDArray[Any]
+    rows: NDArray[Any]  # of the runs table; -1 for a run that is missing
+    baseline_rows: NDArray[Any]
+
+
+def _groups(runs: pl.LazyFrame, baseline: str | None, failures: Frame | None) -> list[_Group]:
+    keys = runs.select(KEYS).with_row_index("row").with_columns(pl.col("row").cast(pl.Int64))
+    if failures is not None:
+        keys = pl.concat([keys, failures.lazy().select(KEYS)], how="diagonal_relaxed")
+    reference = keys.filter(pl.col("policy") == (baseline or "")).drop("policy")
+    pairs = (
+        keys.join(reference, on=["scenario", "day", "crowd"], how="left", suffix="_baseline")
+        .sort("scenario", "policy", "day", "crowd")
+        .with_columns(pl.col("day").rle_id(), pl.col("row", "row_baseline").fill_null(-1))
+        .collect()
+    )
+    return [
+        _Group(
+            str(scenario),
+            str(policy),
+            *(part[c].to_numpy() for c in ("day", "row", "row_baseline")),
+        )
+        for (scenario, policy), part in pairs.group_by("scenario", "policy", maintain_order=True)
+    ]
+
+
+def _columns(
+    runs: pl.LazyFrame, metrics: Sequence[str] | None
+) -> Iterator[tuple[str, NDArray[np.float64]]]:
+    """Read one metric at a time, with a NaN at the end for the missing runs to point at.
+
+    Summing in NumPy, in key order, keeps even the last digit independent of the files' order.
+    """
+    for metric in metric_columns(runs) if metrics is None else metrics:
+        column = runs.select(pl.col(metric).cast(pl.Float64)).collect().to_series()
+        yield metric, np.append(column.to_numpy(), np.nan)
+
+
+def means(runs: Frame, metrics: Sequence[str] | None = None, level: float = LEVEL) -> pl.DataFrame:
+    """Return the mean of each metric, with its interval, for each scenario and policy."""
+    groups, rows = _groups(runs.lazy(), None, None), []
+    for metric, values in _columns(runs.lazy(), metrics):
+        for group in groups:
+            found = estimate(_units(values[group.rows], group.days)[0], level)
+            if found.n:
+                rows.append((group.scenario, group.policy, metric, *found[:3], found.n))
+    return pl.DataFrame(rows, MEANS, orient="row").sort("scenario", "policy", maintain_order=True)
+
+
+def compare(
+    runs: Frame,
+    baseline: str,
+    metrics: Sequence[str] | None = None,
+    failures: Frame | None = None,
+    level: float = LEVEL,
+) -> pl.DataFrame:
+    """Return each policy's difference from the baseline, by scenario and metric.
+
+    Only complete pairs count, for the means too; `pairs_lost` counts the policy's runs and
+    `failures` that are in none. `over` says whether the `n` observations are days or crowds.
+    Holm's correction spans all scenarios and policies of a metric. The baseline has rows too.
+    """
+    groups, rows = _groups(runs.lazy(), baseline, failures), []
+    for metric, values in _columns(runs.lazy(), metrics):
+        measured = {group.scenario for group in groups if np.isfinite(values[group.rows]).any()}
+        family = [_row(g, values, baseline, level) for g in groups if g.scenario in measured]
+        adjusted = holm([np.nan if row["p_value"] is None else row["p_value"] for row in family])
+        for row, p in zip(family, adjusted, strict=True):
+            rows.append(row | {"metric": metric, "p_adjusted": None if np.isnan(p) else p})
+    return pl.DataFrame(rows, COMPARISON).sort("scenario", "policy", maintain_order=True)
+
+
+def _row(group: _Group, values: NDArray[np.float64], baseline: str, level: float) -> dict[str, Any]:
+    ours, theirs = values[group.rows], values[group.baseline_rows]
+    complete = np.isfinite(ours) & np.isfinite(theirs)
+    itself = group.policy == baseline
+    units, over = _units(ours if itself else _minus(ours, theirs), group.days)
+    found = Estimate(0.0, None, None, None, len(units)) if itself else estimate(units, level)
+    return {
+        "scenario": group.scenario,
+        "policy": group.policy,
+        "baseline": baseline,
+        "mean": _mean(np.where(complete, ours, np.nan) if found.n else ours, group.days),
+        "baseline_mean": _mean(np.where(complete, theirs, np.nan), group.days),
+        "difference": found.mean if found.n else None,
+        "ci_low": found.low,
+        "ci_high": found.high,
+        "p_value": found.p,
+        "n": found.n,
+        "over": over,
+        "pairs_lost": int(np.count_nonzero(~complete)),
+    }

@@ -1,0 +1,152 @@
+"""Simulate in a child process, so that a run can be stopped, or crash, and take nothing with it.
+
+Python cannot interrupt compiled code. The child therefore arms `faulthandler`, whose thread needs
+no interpreter lock to write down where the run is and end the process.
+"""
+
+import atexit
+import contextlib
+import faulthandler
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import cloudpickle
+from numba.core import event
+
+from .child_process import start_module
+from .shared import Shared
+from .tasks import Batch, Failure, Result, run_tasks
+
+
+class _Child:
+    """A process that simulates one batch after another."""
+
+    def __init__(self) -> None:
+        self.folder = tempfile.TemporaryDirectory(prefix="courierlab-run-")
+        self.last_words = Path(self.folder.name, "traceback.txt")
+        self.last_words.touch()
+        self.process: Any = start_module(
+            __name__, str(self.last_words), stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
+
+    def results(self, batch: Batch) -> Iterator[Result]:
+        """Yield results until the batch is done or the process is dead."""
+        with contextlib.suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
+            cloudpickle.dump(batch, self.process.stdin)
+            self.process.stdin.flush()
+            for _ in batch.tasks:
+                yield pickle.load(self.process.stdout)
+
+    def cause_of_death(self, limit: float | None) -> Failure:
+        status, trace = self.process.wait(), self.last_words.read_text(errors="replace")
+        if trace.startswith("Timeout"):
+            return Failure("time limit", f"Stopped at the time limit of {limit:g} s.", trace)
+        how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
+        return Failure("crash", f"The process died ({how}).", trace)
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.communicate()
+        self.folder.cleanup()
+
+
+_child: _Child | None = None
+
+
+@atexit.register
+def _stop() -> None:
+    global _child
+    if _child:
+        _child.stop()
+        _child = None
+
+
+def isolated_results(batch: Batch) -> list[Result]:
+    """Return each run's result and cost, starting a new child after each death."""
+    global _child
+    tasks = _self_contained(batch)
+    results: list[Result] = []
+    try:
+        while len(results) < len(tasks):
+            if _child is None or _child.process.poll() is not None:
+                _stop()
+                _child = _Child()
+            since = time.perf_counter()
+            for result in _child.results(batch._replace(tasks=tasks[len(results) :])):
+                results.append(result)
+                since = time.perf_counter()
+            if len(results) < len(tasks):
+                failure = _child.cause_of_death(batch.time_limit)
+                results.append((failure, time.perf_counter() - since))
+    except BaseException:
+        _stop()  # It would answer the next batch with the results of this one.
+        raise
+    return results
+
+
+def _self_contained(batch: Batch) -> list[Any]:
+    """The child is not connected to Ray, so it gets the pickles themselves."""
+    fetched: dict[str, Shared[Any]] = {}
+
+    def fetch(handle: Shared[Any]) -> Shared[Any]:
+        if handle.token and handle.token not in fetched:
+            fetched[handle.token] = Shared(handle.token, handle.pickled())
+        return fetched.get(handle.token, handle)
+
+    return [
+        task._replace(world=fetch(task.world), recipe=fetch(task.recipe)) for task in batch.tasks
+    ]
+
+
+class _Watchdog(event.Listener):
+    """Ends the process at a deadline. Its clock stands still while Numba compiles."""
+
+    def __init__(self, last_words: IO[str]) -> None:
+        self.last_words = last_words
+        self.deadline: float | None = None
+        self.compiling, self.paused = 0, 0.0
+
+    def allow(self, seconds: float | None) -> None:
+        self.deadline = None if seconds is None else time.monotonic() + seconds
+        faulthandler.cancel_dump_traceback_later()
+        if seconds is not None:
+            faulthandler.dump_traceback_later(max(seconds, 1e-3), exit=True, file=self.last_words)
+
+    def on_start(self, event: Any) -> None:
+        self.compiling += 1
+        if self.compiling == 1:
+            faulthandler.cancel_dump_traceback_later()
+            self.paused = time.monotonic()
+
+    def on_end(self, event: Any) -> None:
+        self.compiling -= 1
+        if self.compiling == 0 and self.deadline is not None:
+            self.allow(self.deadline - self.paused)
+
+
+def _serve(last_words: IO[str]) -> None:
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # A policy may print.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
+    faulthandler.enable(last_words)
+    watchdog = _Watchdog(last_words)
+    event.register("numba:compiler_lock", watchdog)
+    with contextlib.suppress(EOFError, BrokenPipeError):  # The parent has gone.
+        while True:
+            for result in run_tasks(pickle.load(requests), watchdog.allow):
+                pickle.dump(result, replies, pickle.HIGHEST_PROTOCOL)
+                replies.flush()
+
+
+if __name__ == "__main__":
+    with Path(sys.argv[1]).open("w") as _file:
+        _serve(_file)

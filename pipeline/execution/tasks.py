@@ -1,0 +1,79 @@
+"""Runs as they travel to a worker, and simulating them there one by one."""
+
+import contextlib
+import time
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from ...datasets.randomness.streams import DayKey
+from ...datasets.scenario import World
+from ...workers.outcome import Keep, Outcome
+from ..experiments.recipes import Recipe
+from .shared import Shared
+
+WARM_UP_SECONDS = 10.0  # allowed on top of the time limit, for imports
+
+_warm: set[str] = set()
+
+
+class Task(NamedTuple):
+    """One run, as a worker needs it. Its first five fields are the key columns."""
+
+    scenario: str
+    day: str
+    crowd: int
+    policy: str
+    run_id: str
+    world: Shared[World]
+    recipe: Shared[Recipe]
+    pair: str  # the same for all runs of one scenario and policy
+
+
+class Batch(NamedTuple):
+    """Runs that travel together. An `isolated` batch runs in a process that may die."""
+
+    tasks: Sequence[Task]
+    seed: int
+    keep: Keep
+    time_limit: float | None = None
+    isolated: bool = False
+
+
+class Failure(NamedTuple):
+    """Why a run has no result."""
+
+    kind: str  # "error", "time limit", "crash" or "worker lost"
+    message: str
+    traceback: str = ""
+
+
+Result = tuple[Outcome | Failure, float]
+
+
+def run_tasks(
+    batch: Batch, deadline: Callable[[float | None], None] = lambda seconds: None
+) -> Iterator[Result]:
+    """Yield each run's result and cost. `deadline` is told how long the next step may take."""
+    from ...workers.run import run_day, warm_up
+
+    day, built, limit = None, None, batch.time_limit
+    for task in batch.tasks:
+        started, key = time.perf_counter(), DayKey(batch.seed, task.day, task.crowd)
+        try:
+            world, recipe = task.world.get(), task.recipe.get()
+            started = time.perf_counter()
+            if built != (task.scenario, key):
+                day, built = world.day(key), (task.scenario, key)
+            if task.pair not in _warm:
+                _warm.add(task.pair)
+                deadline(limit and limit + WARM_UP_SECONDS)
+                with contextlib.suppress(Exception, SystemExit):  # The run itself will say.
+                    warm_up(day, recipe.build())
+                started = time.perf_counter()
+            deadline(limit)
+            result = run_day(day, recipe.build(), key, batch.keep)
+        except (Exception, SystemExit) as error:
+            result = Failure("error", f"{type(error).__name__}: {error}", traceback.format_exc())
+        deadline(None)
+        yield result, time.perf_counter() - started

@@ -1,0 +1,1 @@
+"""Experiments: reading and checking the file, and opening its results."""

@@ -1,0 +1,214 @@
+"""An experiment file: what to run, on which days, and what to make of it."""
+
+import codecs
+import dataclasses
+import os
+import tomllib
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import Field
+
+from ...datasets.errors import InputError, suggest
+from ...datasets.settings import Settings
+from ...workers.outcome import Keep
+from ..analysis.checks import Check
+from ..analysis.stopping import Stopping
+from ..storage.columns import known_metrics
+from ..storage.files import split
+from ..storage.inputs import localise, locate, version
+from .sweeps import MAX_VARIANTS, expand
+from .validation import validate
+from .variants import PolicyVariant, ScenarioVariant, Variant, load_policy, open_scenario
+
+V = TypeVar("V", bound=Variant)
+
+MAX_FILE_BYTES = 1 << 20
+MAX_NAME = 100
+
+
+class ExperimentFile(Settings):
+    """The keys at the top of an experiment file."""
+
+    name: str | None = Field(
+        None, min_length=1, max_length=MAX_NAME, description="By default, the file's name."
+    )
+    seed: int = Field(1, strict=True, description="Every random stream derives from it.")
+    days: int = Field(
+        10, ge=1, le=1_000_000, strict=True, description="Days of each source that generates them."
+    )
+    crowds: int = Field(1, ge=1, le=100_000, strict=True, description="Crowd realisations per day.")
+    baseline: str | None = Field(None, description="What others are compared with; else the first.")
+    keep: Keep = Field("runs", description="The finest table to store.")
+    metric: str | None = Field(None, description="The metric that decides who wins.")
+    time_limit: float | None = Field(
+        None, gt=0, le=1e6, description="Seconds after which a run is stopped."
+    )
+    stopping: Stopping | None = Field(None, description="Add days only until the answer is clear.")
+    checks: list[Check] = Field([], description="What must hold for exit status 0.")
+    scenarios: dict[str, dict[str, Any]] = Field(
+        min_length=1, description='Add a table such as [scenarios.town] with source = "city".'
+    )
+    policies: dict[str, dict[str, Any]] = Field(
+        min_length=1, description='Add a table such as [policies.nearest] with use = "nearest".'
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """An experiment with its sweeps expanded and its inputs read."""
+
+    name: str
+    seed: int
+    days: int
+    crowds: int
+    baseline: str
+    keep: Keep
+    metric: str | None
+    time_limit: float | None
+    stopping: Stopping | None
+    checks: Sequence[Check]
+    scenarios: list[ScenarioVariant]
+    policies: list[PolicyVariant]
+    file: str | None  # as the user named it
+    text: str | None
+
+    def scenario(self, name: str | None = None) -> ScenarioVariant:
+        """Return the named scenario, or the only one. Raises InputError."""
+        return _pick(self.scenarios, name, "scenario")
+
+    def policy(self, name: str | None = None) -> PolicyVariant:
+        """Return the named policy, or the only one. Raises InputError."""
+        return _pick(self.policies, name, "policy")
+
+    def params(self) -> dict[str, Any]:
+        """Return the settings that all runs share."""
+        keys = ("seed", "days", "crowds", "baseline", "keep", "metric", "time_limit")
+        shared = {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
+        stopping = {"stopping": self.stopping.model_dump()} if self.stopping else {}
+        return shared | stopping | {"courierlab": version()}
+
+
+def _pick(variants: Sequence[V], name: str | None, what: str) -> V:
+    by_name = {variant.name: variant for variant in variants}
+    if name is None and len(variants) > 1:
+        raise InputError(f"Name one {what} with --{what}. Choose from: {', '.join(by_name)}.")
+    if name is not None and name not in by_name:
+        swept = [other for other in by_name if other.startswith(f"{name}[")]
+        hint = f"It is swept: name one variant, such as {swept[0]!r}." if swept else None
+        raise InputError(f"There is no {what} {name!r}. {hint or suggest(name, by_name)}")
+    return variants[0] if name is None else by_name[name]
+
+
+ExperimentLike = str | os.PathLike[str] | Mapping[str, Any] | Experiment
+
+
+def load_experiment(source: ExperimentLike, unopened: Collection[str] = ()) -> Experiment:
+    """Read and check a TOML file, or a mapping of the same shape. Raises InputError.
+
+    Policies named in `unopened` do not read their input files.
+    """
+    if isinstance(source, Experiment):
+        return source
+    if isinstance(source, Mapping):
+        file, text, base, content = None, None, locate(""), source
+    else:
+        file = os.fspath(source)
+        text, content = _read(file)
+        base = str(split(locate(file))[0])
+    prefix = f"{file or 'The experiment'}, "
+    top = validate(ExperimentFile, content, prefix)
+    scenario_tables = _expanded(top.scenarios, f"{prefix}scenarios")
+    policies = [
+        dataclasses.replace(
+            load_policy(name, table, base, where, name.partition("[")[0] not in unopened),
+            swept=swept,
+        )
+        for name, table, swept, where in _expanded(top.policies, f"{prefix}policies")
+    ]
+    _check_references(top, policies, prefix)
+    scenarios = [
+        dataclasses.replace(open_scenario(name, table, base, where), swept=swept)
+        for name, table, swept, where in scenario_tables
+    ]
+    settings = dict(top) | {"scenarios": scenarios, "policies": policies}
+    settings["name"] = top.name or (Path(file).stem if file else "experiment")
+    settings["baseline"] = top.baseline or policies[0].name
+    return Experiment(**settings, file=file, text=text)
+
+
+def _read(file: str) -> tuple[str, dict[str, Any]]:
+    path = Path(localise(file))
+    if path.is_dir():
+        raise InputError(f"{file} is a folder. Give the experiment's .toml file.")
+    if not path.is_file():
+        nearby = [other.name for other in path.parent.glob("*.toml")]
+        hint = suggest(path.name, nearby) if nearby else "`courierlab init` writes one."
+        raise InputError(f"There is no experiment file {file}. {hint}")
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise InputError(f"{file} is over 1 MB, too large for an experiment file. Check the path.")
+    data = path.read_bytes()
+    try:
+        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = data.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{file}, line {line}: this is not UTF-8. Save it as UTF-8.") from error
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return text, tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = "Text goes in straight quotes, and a Windows path in 'single' ones."
+        raise InputError(f"{file} is not valid TOML: {error}. {hint}") from error
+
+
+def _expanded(
+    tables: Mapping[str, Mapping[str, Any]], where: str
+) -> list[tuple[str, dict[str, Any], dict[str, Any], str]]:
+    variants = []
+    for name, table in tables.items():
+        if not 0 < len(name) <= MAX_NAME or not name.isprintable():
+            raise InputError(f"{where}: {name!r:.120} needs 1 to {MAX_NAME} printable characters.")
+        place = f"{where}.{name}"
+        variants += [(*variant, place) for variant in expand(name, table, place)]
+        if len(variants) > MAX_VARIANTS:
+            raise InputError(f"{where} has over {MAX_VARIANTS:,} variants. Sweep fewer values.")
+    if len({variant[0] for variant in variants}) < len(variants):
+        raise InputError(f"{where}: a table has the name of another's swept variant. Rename it.")
+    return variants
+
+
+def _check_references(top: ExperimentFile, policies: list[PolicyVariant], prefix: str) -> None:
+    """Check the keys that name a policy, scenario or metric."""
+
+    def among(key: str, name: str | None, choices: Collection[str]) -> None:
+        if name is not None and name not in choices:
+            raise InputError(f"{prefix}{key}: there is no {name!r}. {suggest(name, choices)}")
+
+    metrics, names = known_metrics(), [policy.name for policy in policies]
+    try:
+        baseline = _pick(policies, top.baseline or names[0], "policy").name
+    except InputError as error:
+        raise InputError(f"{prefix}baseline: {error}") from error
+    among("metric", top.metric, metrics)
+    if top.metric and metrics[top.metric].better is None:
+        raise InputError(
+            f"{prefix}metric: neither more nor less {top.metric} is better. Choose another."
+        )
+    if top.stopping and len(policies) < 2:
+        raise InputError(f"{prefix}stopping: it needs at least two policies to compare.")
+    scenarios = [variant[0] for variant in _expanded(top.scenarios, "")]
+    for number, check in enumerate(top.checks, 1):
+        key = f"checks[{number}]"
+        among(f"{key}.metric", check.metric, metrics)
+        among(f"{key}.policy", check.policy, [*top.policies, *names])
+        among(f"{key}.scenario", check.scenario, [*top.scenarios, *scenarios])
+        if check.relative and metrics[check.metric].better is None:
+            raise InputError(
+                f"{prefix}{key}: neither more nor less {check.metric} is better. "
+                "Use at_most or at_least."
+            )
+        if not check.policies(names, baseline):
+            raise InputError(f"{prefix}{key}: it compares the baseline with itself. Name another.")

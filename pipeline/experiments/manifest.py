@@ -1,0 +1,98 @@
+"""`experiment.json`: what a result folder holds, so that the folder can be read on its own."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from ...datasets.errors import InputError
+from ...workers.outcome import Keep
+from ..analysis.checks import Check
+from ..analysis.statistics import LEVEL
+from ..analysis.stopping import Stopping
+from ..storage.files import Folder
+from ..storage.inputs import version
+from ..storage.parts import RESULTS
+from .experiment import Experiment
+from .variants import Variant
+
+FILE = "experiment.json"
+
+
+class Entry(BaseModel):
+    """A scenario or policy. The fields are those of `Variant`."""
+
+    name: str
+    table: dict[str, Any]
+    base: str
+    values: dict[str, Any]
+    inputs: dict[str, str]
+    fingerprint: str
+    swept: dict[str, Any]
+
+
+class Manifest(BaseModel):
+    """An experiment as it was run."""
+
+    name: str
+    courierlab: str
+    seed: int
+    days: int
+    crowds: int
+    baseline: str
+    keep: Keep
+    metric: str | None
+    time_limit: float | None
+    stopping: Stopping | None
+    checks: list[Check]
+    scenarios: list[Entry]
+    policies: list[Entry]
+    file: str | None
+    text: str | None
+    planned: int  # runs, if nothing stops early
+    finished: bool = False
+    shares: int = 1  # intervals over which early stopping splits its error
+    races: dict[str, dict[str, Any]] = {}  # how early stopping ended, by scenario
+
+    @property
+    def error(self) -> float:
+        """The adjusted p-value below which a difference is beyond noise."""
+        return self.stopping.error if self.stopping else 1 - LEVEL
+
+    @property
+    def level(self) -> float:
+        """The confidence level of each single interval."""
+        return 1 - self.error / self.shares
+
+    @classmethod
+    def of(cls, experiment: Experiment, planned: int) -> "Manifest":
+        """Describe an experiment that is about to run."""
+        fields = {k: v for k, v in vars(experiment).items() if k in cls.model_fields}
+        for kind in ("scenarios", "policies"):
+            fields[kind] = [_entry(variant) for variant in fields[kind]]
+        return cls(**fields, courierlab=version(), planned=planned)
+
+    @classmethod
+    def read(cls, folder: Folder) -> "Manifest":
+        """Raises InputError if the folder holds no results, or those of a newer courierlab."""
+        if not folder.exists(FILE):
+            raise InputError(
+                f"{folder} holds no results: it has no {FILE}. "
+                "Give the folder that `courierlab run --out` wrote."
+            )
+        try:
+            return cls.model_validate(folder.read_json(FILE, RESULTS))
+        except ValidationError as error:
+            raise InputError(
+                f"{folder.where(FILE)} is damaged. Remove it and run again."
+            ) from error
+
+    def write(self, folder: Folder) -> None:
+        """Store it."""
+        folder.write_json(FILE, self.model_dump(mode="json"), RESULTS)
+
+
+def _entry(variant: Variant) -> Mapping[str, Any]:
+    fields = {name: getattr(variant, name) for name in Entry.model_fields}
+    return json.loads(json.dumps(fields, default=lambda v: getattr(v, "__qualname__", str(v))))

@@ -1,0 +1,67 @@
+"""The orders and moves of stored runs, whether or not the experiment kept them."""
+
+import math
+
+import polars as pl
+
+from ...datasets.day import Day
+from ...datasets.errors import InputError, suggest
+from ...datasets.randomness.streams import DayKey
+from ...workers.run import run_day
+from .results import Results
+from .variants import load_policy
+
+
+def point_day(results: Results, scenario: str, day: str, crowd: int) -> Day:
+    """Return the day that some runs met. Raises InputError for a day of the zone simulator."""
+    found = results.day(scenario, day, crowd)
+    if not isinstance(found, Day):
+        raise InputError(f"Scenario {scenario} counts drivers by zone, so it has no routes.")
+    return found
+
+
+def choose(what: str, given: str | None, options: list[str]) -> str:
+    """Return the option asked for, or else the first. Raises InputError if there is none such."""
+    if given is not None and given not in options:
+        raise InputError(f"The results have no {what} {given!r}. {suggest(given, options)}")
+    if not options:
+        raise InputError(f"The results have no {what} with a finished run.")
+    return options[0] if given is None else given
+
+
+def trips(
+    results: Results, scenario: str, day: Day, crowd: int, policy: str
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Return a run's orders and moves: those stored, or else those of simulating it again.
+
+    Raises InputError if simulating again would not give the stored run.
+    """
+    this_run = pl.all_horizontal(
+        pl.col("scenario") == scenario, pl.col("day") == day.name,
+        pl.col("crowd") == crowd, pl.col("policy") == policy,
+    )  # fmt: skip
+    orders, moves = results.scan("orders"), results.scan("moves")
+    if orders is not None and moves is not None:
+        return orders.filter(this_run).collect(), moves.filter(this_run).collect()
+
+    entry = next(entry for entry in results.manifest.policies if entry.name == policy)
+    variant = load_policy(policy, entry.table, entry.base)
+    key = DayKey(results.manifest.seed, day.name, crowd)
+    outcome = run_day(day, variant.build(), key, "moves")
+    stored = results.lazy_runs.filter(this_run).collect().row(0, named=True)
+    for metric in ("delivered", "distance_km", "cost_total", "click_to_door_mean"):
+        if stored[metric] is not None and not math.isclose(stored[metric], outcome.metrics[metric]):
+            raise InputError(
+                f"Policy {policy} no longer gives the stored run of day {day.name}, whose moves "
+                'were not kept. Run the experiment again with keep = "moves".'
+            )
+    return _frame(outcome.tables["orders"]), _frame(outcome.tables["moves"])
+
+
+def _frame(columns: dict) -> pl.DataFrame:
+    return pl.DataFrame(
+        pl.Series(name, values.tolist(), pl.String)
+        if values.dtype == object
+        else pl.Series(name, values, nan_to_null=True)
+        for name, values in columns.items()
+    )

@@ -1,0 +1,125 @@
+"""A result folder, opened for reading."""
+
+import os
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from ...datasets.errors import InputError, suggest
+from ...datasets.randomness.streams import DayKey
+from ..analysis import statistics
+from ..analysis.checks import judge
+from ..storage.columns import KEYS
+from ..storage.files import Folder
+from ..storage.parts import RESULTS
+from ..storage.store import FAILURES, KEY_TYPES, scan
+from .manifest import Manifest
+from .variants import ScenarioVariant, open_scenario
+
+FAILURES_FILE = "failures.parquet"
+CHECK_FAILED = 3
+
+
+class Results:
+    """The tables of an experiment, as Polars frames. Each is read when it is first asked for."""
+
+    def __init__(self, folder: Folder, manifest: Manifest, computed: int = 0) -> None:
+        self.folder, self.manifest = folder, manifest
+        self.computed = computed  # runs that the job had to do, not finding them stored
+        self._scans: dict[str, pl.LazyFrame | None] = {}
+        self._scenarios: dict[str, ScenarioVariant] = {}
+
+    @classmethod
+    def open(cls, folder: str | os.PathLike[str] | Folder) -> "Results":
+        """Raises InputError if the folder holds no results, or those of a newer courierlab."""
+        folder = Folder(folder)
+        return cls(folder, Manifest.read(folder))
+
+    def __repr__(self) -> str:
+        return f"Results({self.manifest.name!r}, {self.count:,} runs in {str(self.folder)!r})"
+
+    def scan(self, table: str) -> pl.LazyFrame | None:
+        """Return a table such as "orders" without reading it, or None if it was not kept."""
+        if table not in self._scans:
+            self._scans[table] = scan(self.folder, table)
+        return self._scans[table]
+
+    @property
+    def lazy_runs(self) -> pl.LazyFrame:
+        """The runs table, unread and unsorted."""
+        found = self.scan("runs")
+        return pl.LazyFrame(schema=KEY_TYPES) if found is None else found
+
+    @cached_property
+    def count(self) -> int:
+        """The number of stored runs."""
+        return self.lazy_runs.select(pl.len()).collect().item()
+
+    @cached_property
+    def runs(self) -> pl.DataFrame:
+        """One row for each run that succeeded, sorted by the keys."""
+        return self.lazy_runs.sort(KEYS).collect()
+
+    @cached_property
+    def failures(self) -> pl.DataFrame:
+        """One row for each run that failed, with the command that repeats it."""
+        if self.folder.exists(FAILURES_FILE):
+            return self.folder.read_table(FAILURES_FILE, RESULTS)[0]
+        return pl.DataFrame(schema=FAILURES | {"command": pl.String})
+
+    @cached_property
+    def comparison(self) -> pl.DataFrame:
+        """Each policy's difference from the baseline, by scenario and metric."""
+        manifest = self.manifest
+        table = statistics.compare(
+            self.lazy_runs, manifest.baseline, failures=self.failures, level=manifest.level
+        )
+        if manifest.stopping:  # Holm's correction knows nothing of repeated looks.
+            adjusted = (pl.col("p_value") * manifest.shares).clip(upper_bound=1.0)
+            table = table.with_columns(p_adjusted=adjusted)
+        return table
+
+    @cached_property
+    def means(self) -> pl.DataFrame:
+        """Each policy's own means and their intervals."""
+        return statistics.means(self.lazy_runs, level=self.manifest.level)
+
+    @cached_property
+    def checks(self) -> pl.DataFrame:
+        """The outcomes of the acceptance checks."""
+        manifest = self.manifest
+        names = ([entry.name for entry in kind] for kind in (manifest.scenarios, manifest.policies))
+        means = self.means if manifest.checks else pl.DataFrame(schema=statistics.MEANS)
+        return judge(
+            manifest.checks, next(names), next(names), manifest.baseline, self.comparison, means
+        )
+
+    @property
+    def status(self) -> int:
+        """The exit status of `courierlab run`: 1 if a run failed, else 3 if a check did, else 0."""
+        if self.failures.height:
+            return 1
+        return 0 if (self.checks["outcome"] == "passed").all() else CHECK_FAILED
+
+    def scenario(self, name: str) -> ScenarioVariant:
+        """Open a scenario again. Raises InputError if its files are gone or have changed."""
+        entries = {entry.name: entry for entry in self.manifest.scenarios}
+        if name not in entries:
+            raise InputError(f"{self.folder} has no scenario {name!r}. {suggest(name, entries)}")
+        if name not in self._scenarios:
+            scenario = open_scenario(name, entries[name].table, entries[name].base)
+            if scenario.inputs != entries[name].inputs:
+                raise InputError(
+                    f"The input files of scenario {name} have changed since {self.folder} was "
+                    "written. Run the experiment again."
+                )
+            self._scenarios[name] = scenario
+        return self._scenarios[name]
+
+    def day(self, scenario: str, day: str, crowd: int = 0) -> Any:
+        """Build again the day that some runs met. Raises InputError as `scenario` does."""
+        world = self.scenario(scenario).world
+        if world.found is not None and day not in world.found:
+            raise InputError(f"Scenario {scenario} has no day {day!r}. {suggest(day, world.found)}")
+        return world.day(DayKey(self.manifest.seed, day, crowd))

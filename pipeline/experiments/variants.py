@@ -1,0 +1,244 @@
+"""Scenarios and policies, each checked, opened and identified by a hash of all it depends on."""
+
+import contextlib
+import dataclasses
+import hashlib
+import inspect
+import json
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+from pydantic import BaseModel, ValidationError
+
+from ...datasets.errors import InputError, suggest
+from ...datasets.scenario import Source, World
+from ...datasets.sources import SOURCES, source_class
+from ...policies.catalogue import POLICIES, policy_class
+from ...policies.loading import UserClass, find_class
+from ..storage.inputs import code_digest, digest, localise, locate, version
+from .recipes import Recipe
+from .sweeps import flatten, overridden
+from .validation import map_paths, settings_model, validate
+
+Base = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """One table of an experiment, with one value for each swept setting."""
+
+    name: str
+    table: Mapping[str, Any]  # as written
+    base: str  # what its paths are relative to
+    where: str  # how messages refer to it
+    values: Mapping[str, Any]  # every setting, defaults included
+    inputs: Mapping[str, str]  # hashes of its files and code
+    fingerprint: str
+    swept: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioVariant(Variant):
+    """A scenario whose files have been read."""
+
+    settings: Source
+    world: World
+
+    def changed(self, changes: Mapping[str, Any], name: str | None = None) -> "ScenarioVariant":
+        """Return a copy with other values for some dotted keys. Raises InputError."""
+        table = overridden(self.table, changes, self.where)
+        return open_scenario(name or self.name, table, self.base, self.where)
+
+
+@dataclass(frozen=True, eq=False)
+class PolicyVariant(Variant):
+    """A policy whose settings have been checked."""
+
+    recipe: Recipe
+    search: Mapping[str, Any]  # the tuner's ranges, by dotted key
+
+    def build(self) -> Any:
+        """Return a fresh instance."""
+        return self.recipe.build()
+
+    def changed(self, changes: Mapping[str, Any], name: str | None = None) -> "PolicyVariant":
+        """Return a copy with other values for some dotted keys. Raises InputError."""
+        table = overridden(self.table, changes, self.where)
+        return load_policy(name or self.name, table, self.base, self.where)
+
+    def holding(self, policy: Any, name: str | None = None) -> "PolicyVariant":
+        """Return a copy that runs a ready, picklable policy, with this variant's relocation."""
+        opened = cloudpickle.dumps(policy)
+        return dataclasses.replace(
+            self,
+            name=name or self.name,
+            recipe=dataclasses.replace(self.recipe, opened=opened),
+            fingerprint=_fingerprint(self.fingerprint, hashlib.sha256(opened).hexdigest()),
+        )
+
+
+def open_scenario(
+    name: str, table: Mapping[str, Any], base: Base = "", where: str = ""
+) -> ScenarioVariant:
+    """Check a scenario's table and read its files. Raises InputError."""
+    where, table = where or f"scenarios.{name}", _plain(table)
+    source = _required(table, "source", where, SOURCES)
+    with _blamed(f"{where}.source"):
+        model = source_class(str(source))
+    given = {key: value for key, value in table.items() if key != "source"}
+    settings, _, files = _settings(model, given, base, where, ["source", "sweep"])
+    assert isinstance(settings, Source)
+    with _blamed(where):
+        world = settings.open()
+    if world.found is not None:
+        files.pop("path", None)  # Each day has its own hash, so more days leave the others valid.
+    inputs = {key: digest(path) for key, path in files.items()}
+    values = _values(settings, given)
+    fingerprint = _fingerprint(source, _without_paths(model, values), inputs)
+    if world.found is not None:
+        inputs["days"] = _fingerprint(dict(world.found), code=False)
+    return ScenarioVariant(
+        name, table, locate("", base), where, values, inputs, fingerprint, settings, world
+    )
+
+
+def load_policy(
+    name: str, table: Mapping[str, Any], base: Base = "", where: str = "", opened: bool = True
+) -> PolicyVariant:
+    """Check a policy's table and, if `opened`, let it read its files. Raises InputError.
+
+    `use` is a built-in name, "file.py:Class", "package.module:Class", or a class.
+    """
+    where, table = where or f"policies.{name}", _plain(table)
+    use, search = _required(table, "use", where, POLICIES), table.get("search", {})
+    if not isinstance(search, Mapping):
+        raise InputError(f"{where}.search: name the setting, as in search.interval = [1, 10].")
+    with _blamed(f"{where}.use"):
+        maker, code = _maker(use, base)
+        cls = maker.load() if isinstance(maker, UserClass) else maker
+        if not isinstance(cls, type) or not any(
+            hasattr(cls, m) for m in ("decide", "start", "open")
+        ):
+            raise InputError(f"{use} is not a policy: it must be a class with decide(self, view).")
+    model, reserved = settings_model(cls), ["use", "search", "relocation"]
+    given = {key: value for key, value in table.items() if key not in reserved}
+    settings, local, files = _settings(model, given, base, where, [*reserved, "sweep"])
+    # A model checks its own arguments, and its nested models may exist only in the user's file.
+    arguments = local if model is cls else {key: getattr(settings, key) for key in local}
+    recipe = Recipe(maker, arguments)
+    with _blamed(where, Exception):
+        policy = recipe.build()
+        if opened and callable(getattr(policy, "open", None)):
+            recipe = dataclasses.replace(recipe, opened=cloudpickle.dumps(policy.open()))
+    if "relocation" in table:
+        recipe = dataclasses.replace(recipe, relocation=table["relocation"])
+        with _blamed(f"{where}.relocation"):
+            recipe.build()
+    inputs = {key: digest(path) for key, path in files.items()} | ({"code": code} if code else {})
+    values = _values(settings, given) | {k: table[k] for k in ("relocation",) if k in table}
+    fingerprint = _fingerprint(cls.__qualname__, _without_paths(model, values), inputs)
+    return PolicyVariant(
+        name, table, locate("", base), where, values, inputs, fingerprint, recipe, flatten(search)
+    )
+
+
+def _required(table: Mapping[str, Any], key: str, where: str, choices: Any) -> Any:
+    if key not in table:
+        close = [other for other in table if suggest(key, [other]).startswith("Did")]
+        hint = f"Is {close[0]!r} a misspelling?" if close else f"Choose from: {', '.join(choices)}."
+        raise InputError(f"{where}.{key}: this key is required. {hint}")
+    return table[key]
+
+
+def _maker(use: Any, base: Base) -> tuple[type[Any] | UserClass, str]:
+    """Return what makes a policy, and the hash of its code unless it is built in."""
+    if isinstance(use, type):
+        if use.__module__.startswith("courierlab."):
+            return use, ""
+        if (module := inspect.getmodule(use)) and module is not sys.modules["__main__"]:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            code = Path(inspect.getfile(use)).read_bytes()
+        except (OSError, TypeError):  # typed at a prompt or in a notebook
+            code = cloudpickle.dumps(use)
+        return use, hashlib.sha256(code).hexdigest()
+    if not isinstance(use, str):
+        raise InputError(f"should be the name of a policy, not {use!r}.")
+    if ":" not in use and not use.endswith(".py"):
+        return policy_class(use), ""
+    place, colon, name = use.rpartition(":")
+    if place.endswith(".py"):
+        use = localise(place, base) + colon + name
+    found = find_class(use, Path() if "://" in str(base) else Path(base).absolute())
+    return found, found.digest
+
+
+def _settings(
+    model: type[BaseModel], given: Mapping[str, Any], base: Base, where: str, also: list[str]
+) -> tuple[BaseModel, dict[str, Any], dict[str, str]]:
+    """Return the checked settings, the table with local paths, and those paths by key."""
+    files: dict[str, str] = {}
+
+    def fetch(key: str, path: str) -> str:
+        with _blamed(f"{where}.{key}"):
+            files[key] = localise(path, base)
+        return files[key]
+
+    local = map_paths(model, given, fetch)
+    return validate(model, local, where, also), local, files
+
+
+def _values(settings: BaseModel, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return every setting as plain data, with paths as the user wrote them."""
+    written: dict[str, str] = {}
+    map_paths(type(settings), given, lambda key, path: written.setdefault(key, path))
+    dumped = settings.model_dump(by_alias=True, warnings=False)
+    plain = json.loads(json.dumps(dumped, default=_stable))
+    return map_paths(type(settings), plain, lambda key, path: written.get(key, path))
+
+
+def _stable(value: Any) -> Any:
+    """Describe a value that JSON has no form for, in the same way in every process."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, set | frozenset):
+        return sorted(map(str, value))
+    text = str(value)
+    return hashlib.sha256(cloudpickle.dumps(value)).hexdigest() if " at 0x" in text else text
+
+
+def _without_paths(model: type[BaseModel], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Inputs count by their content: moving them changes no run."""
+    return map_paths(model, values, lambda key, path: "")
+
+
+def _fingerprint(*parts: Any, code: bool = True) -> str:
+    release = (version(), code_digest()) if code else ()
+    return hashlib.sha256(json.dumps([*release, *parts], sort_keys=True).encode()).hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    """Copy a table from Python code into the types that a TOML file would give."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if type(value).__module__ == "numpy" else value
+
+
+@contextlib.contextmanager
+def _blamed(where: str, also: type[Exception] = OSError) -> Iterator[None]:
+    """Prefix errors with the key that led to them."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from error
+    except (also, ValidationError) as error:
+        raise InputError(f"{where}: {type(error).__name__}: {error}") from error

@@ -1,0 +1,1 @@
+"""`courierlab import`."""

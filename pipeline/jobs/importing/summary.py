@@ -1,0 +1,82 @@
+"""The page that shows what an import read and assumed."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ....datasets.calibration.speed import Pace
+from ....datasets.logs.log import Log
+from ....datasets.logs.places import on_plane
+from ...reporting.page import Section, render
+from ...reporting.plots import colour, figure
+from ..calibrate import describe
+from .result import Import
+
+_DOTS = 20_000
+_ROWS = 20
+
+
+def summary_page(result: Import, log: Log, pace: Pace) -> str:
+    """Return the summary as one HTML file."""
+    fit, days = describe(log, pace), log.days
+    span = days[0] if len(days) == 1 else f"{len(days):,} days from {days[0]} to {days[-1]}"
+    rows: list[Any] = [result.accounts]
+    if count := len(result.rejects):
+        shown = result.rejects.select("file", pl.col("row").cast(pl.String), "reason").head(_ROWS)
+        rows += [f"All {count:,} rejected rows are in rejects.csv. It starts with these.", shown]
+    return render(
+        "Import summary",
+        [
+            Section(
+                "Rows",
+                f"{len(log.orders):,} orders and {len(log.couriers):,} shifts, on {span}. Every "
+                "row is kept, merged into a kept one, or rejected.",
+                blocks=rows,
+            ),
+            Section("What was assumed", "", blocks=list(result.assumptions)),
+            Section("Orders by hour", "On an average day.", blocks=[_hours(fit.hours, log)]),
+            Section("Map", "Kilometres from the middle of the restaurants.", blocks=[_map(log)]),
+            Section("Columns", "Change one with --map FIELD=COLUMN.", blocks=[result.mapping]),
+            Section(
+                "Calibration",
+                "With calibrate = true, days are generated from these figures.",
+                blocks=[fit.figures(), fit.hours],
+            ),
+        ],
+    )
+
+
+def _hours(hours: pl.DataFrame, log: Log) -> Any:
+    fig, ax = figure()
+    ax.bar(hours["hour"] + 0.5, hours["orders"], 0.9, color=colour(0), label="Orders placed")
+    shifts = log.couriers.filter(pl.col("day").is_null() | pl.col("day").is_in(log.days))
+    clock = np.arange(60 * hours["hour"][0], 60 * hours["hour"][-1] + 61, 5)
+    started, ended = (np.searchsorted(shifts[end].sort(), clock, "right") for end in ("on", "off"))
+    days = 1 if shifts["day"].has_nulls() else len(log.days)
+    ax.plot(clock / 60, (started - ended) / days, color=colour(1), label="Couriers on duty")
+    ax.set(xlabel="Hour", ylabel="Count")
+    ax.legend()
+    return fig
+
+
+def _map(log: Log) -> Any:
+    fig, ax = figure(size=(7.5, 6.5))
+    middle = on_plane(log.orders, "pickup", log.origin).mean()
+    for frame, place, label, tint, size in (
+        (log.couriers, "start", "Courier starts", 2, 5),
+        (log.orders, "dropoff", "Customers", 0, 5),
+        (log.orders, "pickup", "Restaurants", 1, 9),
+    ):
+        places = np.unique(on_plane(frame, place, log.origin) - middle) / 1000
+        if len(places := places[np.isfinite(places)]):
+            places = places[:: len(places) // _DOTS + 1]
+            size *= min(1.5, (2000 / len(log.orders)) ** 0.4)
+            ax.scatter(
+                places.real, places.imag, size, color=colour(tint), alpha=0.6, lw=0, label=label
+            )
+    ax.set(xlabel="km east", ylabel="km north")
+    ax.set_aspect("equal", "datalim")
+    for marker in ax.legend().legend_handles:
+        marker.set_sizes([30])
+    return fig

@@ -1,0 +1,156 @@
+"""Plan freight capacity by sample average approximation."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ....datasets.errors import InputError
+from ....datasets.freight.generator import FreightSet
+from ....datasets.freight.network import Network
+from ....datasets.freight.tables import network_tables, read_network
+from ....datasets.reading.writing import csv_bytes
+from ....policies.planners.freight.bounds import lower_bound, upper_bound
+from ....policies.planners.freight.evaluation import Outcomes
+from ....policies.planners.freight.paths import feasible_paths
+from ....policies.planners.freight.settings import Sampling
+from ....workers.planning.freight import SHARD, Shard, evaluate_shard, solve_replication
+from ...execution.executor import Executor
+from ...experiments.validation import validate
+from ...progress import notice, progress
+from ...storage.inputs import localise
+from ...tracking.tracker import track as tracked
+from .drawing import draw_costs
+from .publishing import Place, Plan, open_folder, publish
+
+
+def plan_freight(
+    tables: Place | None = None,
+    out: Place | None = None,
+    *,
+    workers: int | None = None,
+    address: str | None = None,
+    serial: bool = False,
+    track: bool = True,
+    **settings: Any,
+) -> Plan:
+    """Return the options to reserve, with the tables `reservations`, `replications` and `costs`.
+
+    `tables` is a folder with the network. Without it, the settings of `FreightSet`, such as
+    `set="1A"`, generate one. The other `settings` are those of `Sampling`. Raises InputError.
+    """
+    generating = {key: settings.pop(key) for key in FreightSet.model_fields if key in settings}
+    sampling = validate(Sampling, settings, "Setting ", also=FreightSet.model_fields)
+    if (tables is None) == ("set" not in generating):
+        raise InputError("Give either a folder of tables, or a generated set such as --set 1A.")
+    if tables is not None and generating:
+        raise InputError(f"{min(generating)} applies to generated sets. Edit the tables instead.")
+    if tables is None:
+        chosen = validate(FreightSet, generating, "Setting ")
+        network, source = chosen.network(sampling.seed), chosen.model_dump()
+    else:
+        network, source = read_network(localise(tables)), {"tables": str(tables)}
+    folder = open_folder(out, "freight")
+    with tracked("plans", f"freight {network.name}", folder, track) as job:
+        with Executor(workers, address, serial) as executor:
+            plan = approximate(executor, network, sampling)
+        if unsolved := plan.summary["unsolved"]:
+            notice(
+                f"{unsolved} of the solves ended short of the tolerance. The bounds hold, and "
+                "more --seconds may narrow them."
+            )
+        for row in plan.tables["replications"].iter_rows(named=True):
+            job.metrics({key: row[key] for key in ("objective", "bound")}, step=row["replication"])
+        publish(
+            plan,
+            "freight",
+            source | sampling.model_dump(),
+            {},
+            lambda: {"costs": draw_costs(plan.tables["costs"], plan.summary["lower_bound"])},
+            folder,
+            job,
+        )
+        if folder and tables is None:
+            for name, table in network_tables(network).items():
+                folder.write_bytes(f"network/{name}.csv", csv_bytes(table))
+    return plan
+
+
+def approximate(executor: Executor, network: Network, sampling: Sampling) -> Plan:
+    """Solve the samples, choose among their plans, and judge the choice on fresh scenarios."""
+    job, numbers = (network, sampling), range(1, sampling.replications + 1)
+    solves = []
+    with progress(f"freight {network.name}", len(numbers) + 1) as advance:
+        for candidate in executor.map(solve_replication, [*numbers, None], job):
+            solves.append(candidate)
+            advance(1)
+    *samples, average = solves
+
+    plans, plan_of = np.unique([solve.reserved for solve in solves], axis=0, return_inverse=True)
+    trials = _evaluate(executor, job, "choose", list(plans))
+    scores = np.array([upper_bound(trial.cost, sampling.confidence) for trial in trials])
+    chosen = plans[scores.argmin()]
+    ours, theirs = _evaluate(executor, job, "judge", [chosen, average.reserved])
+
+    lower = lower_bound([solve.bound for solve in samples], sampling.confidence)
+    upper = upper_bound(ours.cost, sampling.confidence)
+    cost, average_cost = float(ours.cost.mean()), float(theirs.cost.mean())
+    shares, average_shares = (
+        _shares(network, chosen, ours),
+        _shares(network, average.reserved, theirs),
+    )
+    options = network_tables(network)["options"]
+    summary = {
+        "name": network.name,
+        "lower_bound": lower,
+        "upper_bound": upper,
+        "gap": _ratio(upper - lower, upper),
+        "value_of_stochastic_solution": _ratio(average_cost - cost, cost),
+        **shares._asdict(),
+        "expected_cost": cost,
+        "reservation_cost": float(network.options["cost"][chosen].sum()),
+        "mean_demand_expected_cost": average_cost,
+        **{f"mean_demand_{key}": value for key, value in average_shares._asdict().items()},
+        "paths": len(feasible_paths(network)),
+        "unsolved": sum(not solve.solved for solve in solves),
+        "reserved": options.filter(chosen).select("site", "option").to_dicts(),
+    }
+    sampled = plan_of.ravel()[:-1]
+    replications = {
+        "replication": numbers,
+        "objective": [solve.objective for solve in samples],
+        "bound": [solve.bound for solve in samples],
+        "solved": [solve.solved for solve in samples],
+        "upper_bound": scores[sampled],
+        "chosen": sampled == scores.argmin(),
+    }
+    tables = {
+        "reservations": options.with_columns(reserved=chosen, for_mean_demand=average.reserved),
+        "replications": pl.DataFrame(replications),
+        "costs": pl.DataFrame({"cost": ours.cost, "mean_demand_cost": theirs.cost}),
+    }
+    return Plan(summary, tables)
+
+
+def _evaluate(
+    executor: Executor, job: tuple[Network, Sampling], purpose: str, plans: list[NDArray[np.bool_]]
+) -> list[Outcomes]:
+    shards = [Shard(purpose, start, plans) for start in range(0, job[1].scenarios, SHARD)]
+    joined = np.concatenate(list(executor.map(evaluate_shard, shards, job)), axis=2)
+    return [Outcomes(*fields) for fields in joined]
+
+
+class _Shares(NamedTuple):
+    outsourcing: float  # of the volume on both legs
+    utilisation: float  # of the capacity reserved
+
+
+def _shares(network: Network, plan: NDArray[np.bool_], outcomes: Outcomes) -> _Shares:
+    spot, reserved = outcomes.spot_volume.mean(), outcomes.reserved_volume.mean()
+    capacity = network.options["capacity"][plan].sum()
+    return _Shares(_ratio(spot, spot + reserved), _ratio(reserved, capacity))
+
+
+def _ratio(part: float, whole: float) -> float:
+    return float(part / whole) if whole else 0.0

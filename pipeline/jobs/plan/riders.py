@@ -1,0 +1,126 @@
+"""Plan riders' shifts from a scenario's day, or from a table of requirements."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ....datasets.day import Day
+from ....datasets.errors import InputError, suggest
+from ....datasets.randomness.streams import DayKey
+from ....datasets.reading import printable
+from ....datasets.reading.writing import csv_bytes
+from ....datasets.riders.tables import read_requirements, read_workforce
+from ....policies.planners.riders.cells import Trouble, capacity
+from ....policies.planners.riders.roster import build_roster
+from ....policies.planners.riders.settings import Cutting, RosterRules
+from ....policies.planners.riders.shifts import couriers_table
+from ....policies.planners.routes.settings import RouteSearch
+from ...execution.executor import Executor
+from ...experiments.experiment import ExperimentLike, load_experiment
+from ...experiments.validation import validate
+from ...progress import notice
+from ...storage.inputs import localise
+from ...tracking.tracker import track as tracked
+from .publishing import Place, Plan, open_folder, publish
+from .rider_cells import first_stage
+from .rider_tables import UNITS, rider_figures, rider_plan
+
+CELL_ITERATIONS = 10_000
+
+
+def plan_riders(
+    source: ExperimentLike,
+    out: Place | None = None,
+    *,
+    scenario: str | None = None,
+    day: str | None = None,
+    riders: Place | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    serial: bool = False,
+    track: bool = True,
+    **settings: Any,
+) -> Plan:
+    """Return a roster, with the tables `requirements`, `assignments` and `shifts`.
+
+    `source` is an experiment, of which one `day` of a `scenario` is planned for,
+    which adds the tables `stops` and `troubles`; any file but TOML is a table of requirements.
+    `riders` is a table of riders and their familiar regions. `settings` are those of `Cutting`,
+    `RouteSearch` (for each cell) and `RosterRules`. Raises InputError.
+    """
+    cutting, search, rules = _settings(settings)
+    folder = open_folder(out, "rider")
+    is_table = isinstance(source, str | os.PathLike) and not str(source).lower().endswith(".toml")
+    with tracked("plans", "riders", folder, track) as job:
+        if is_table:
+            unused = {*settings, *(["scenario"] * bool(scenario)), *(["day"] * bool(day))}
+            if unused := unused - {*RosterRules.model_fields, "start", "period"}:
+                raise InputError(
+                    f"{min(unused)} applies to a day of orders, not to a table of requirements."
+                )
+            need = read_requirements(localise(str(source)), cutting.start, cutting.period)
+            name, first, terms = Path(str(source)).name, None, {}
+        else:
+            name, chosen = _day(source, scenario, day)
+            with Executor(workers, address, serial) as executor:
+                first = first_stage(executor, chosen, cutting, search)
+            _warn(first.troubles)
+            need = first.need
+            terms = {
+                "last_pickup": first.last_pickup,
+                "capacity": capacity(chosen, cutting),
+                "pace": 1 / cutting.familiarity,
+            }
+        padded = np.ceil(need.riders * (1 + rules.margin) - 1e-9).astype(np.int64)
+        need = dataclasses.replace(need, riders=padded)
+        workforce = None if riders is None else read_workforce(localise(riders), need.regions)
+        roster = build_roster(need, rules, workforce)
+        plan = rider_plan(name, need, roster, couriers_table(roster, need, **terms), first)
+        used = {**cutting.model_dump(), **search.model_dump(), **rules.model_dump()}
+        used["riders"] = riders and str(riders)
+        publish(plan, "rider", used, UNITS, lambda: rider_figures(need, roster, first), folder, job)
+        shifts = csv_bytes(plan.tables["shifts"])
+        job.artifact("roster.csv", shifts)
+        if folder:
+            folder.write_bytes("roster.csv", shifts)
+    return plan
+
+
+def _settings(given: Mapping[str, Any]) -> tuple[Cutting, RouteSearch, RosterRules]:
+    models = (Cutting, RouteSearch, RosterRules)
+    known = [key for model in models for key in model.model_fields]
+    if unknown := [key for key in given if key not in known]:
+        raise InputError(f"There is no setting {unknown[0]!r}. {suggest(unknown[0], known)}")
+    if given.get("seconds") is None and given.get("solver") != "exact":
+        given = {"iterations": CELL_ITERATIONS, **given}
+    checked: list[Any] = [
+        validate(model, {k: v for k, v in given.items() if k in model.model_fields}, "Setting ")
+        for model in models
+    ]
+    return checked[0], checked[1], checked[2]
+
+
+def _day(source: ExperimentLike, scenario: str | None, name: str | None) -> tuple[str, Day]:
+    experiment = load_experiment(source)
+    variant = experiment.scenario(scenario)
+    if variant.settings.simulator != "points":
+        raise InputError(f"Scenario {variant.name} has zones, not orders. Choose another.")
+    names = variant.world.names(experiment.days)
+    if name is not None and not variant.world.generated and name not in names:
+        raise InputError(f"Scenario {variant.name} has no day {name!r}. {suggest(name, names)}")
+    # A generated day that no run uses, so that the experiment's own days can test the plan.
+    name = name or variant.world.names(1, "plan")[0]
+    return f"{variant.name}, day {name}", variant.world.day(DayKey(experiment.seed, name))
+
+
+def _warn(troubles: list[Trouble]) -> None:
+    for served, fate in ((True, "are planned for as early as possible"), (False, "are left out")):
+        if found := [trouble for trouble in troubles if trouble.served == served]:
+            notice(
+                f"Orders that no rider can deliver as promised {fate}: {len(found):,}, such as "
+                f"{printable(found[0].order_id)} ({found[0].reason}). The troubles table has all."
+            )

@@ -1,0 +1,78 @@
+"""Plan routes for one Li & Lim or Cordeau file."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ....datasets.riders.benchmark_files import read_route_problem
+from ....datasets.riders.problem import RouteProblem
+from ....policies.planners.routes.settings import RouteSearch
+from ....policies.planners.routes.solution import RoutePlan
+from ....policies.planners.routes.solvers import solve_routes
+from ...experiments.validation import validate
+from ...progress import notice
+from ...storage.inputs import localise
+from ...tracking.tracker import track as tracked
+from .drawing import draw_routes
+from .publishing import Place, Plan, open_folder, publish
+
+
+def plan_routes(
+    file: Place,
+    out: Place | None = None,
+    *,
+    one_sided: bool = False,
+    track: bool = True,
+    **settings: Any,
+) -> Plan:
+    """Return routes for the fewest vehicles and then the least distance, with a `stops` table.
+
+    `settings` are those of `RouteSearch`. `one_sided` drops the pickups' late bounds and the
+    deliveries' early ones. Raises InputError, naming any order that cannot be served.
+    """
+    search, folder = validate(RouteSearch, settings, "Setting "), open_folder(out, "route")
+    problem = read_route_problem(localise(file))
+    problem = problem.one_sided() if one_sided else problem
+    assert problem.nodes is not None
+    with tracked("plans", f"routes {problem.name}", folder, track) as job:
+        found = solve_routes(problem, search)
+        vehicles = len(found.routes)
+        if vehicles > problem.fleet:
+            notice(f"The routes need {vehicles} vehicles, and the file allows {problem.fleet:g}.")
+        summary = {
+            "name": problem.name,
+            "vehicles": vehicles,
+            "distance": found.distance,
+            "routes": [problem.nodes[route.tasks].tolist() for route in found.routes],
+            "within_fleet": vehicles <= problem.fleet,
+            "iterations": found.iterations,
+            "proven_optimal": found.optimal,
+        }
+        nodes = pl.Series([node for route in summary["routes"] for node in route], dtype=pl.Int64)
+        plan = Plan(summary, {"stops": stops_table(problem, found).with_columns(node=nodes)})
+        title = f"{problem.name}: {vehicles} vehicles, distance {found.distance:,.2f}"
+        publish(
+            plan,
+            "route",
+            {"file": str(file), "one_sided": one_sided, **search.model_dump()},
+            dict.fromkeys(("x", "y", "time", "load"), "the file's"),
+            lambda: {"routes": draw_routes([(problem, found)], title)},
+            folder,
+            job,
+        )
+    return plan
+
+
+def stops_table(problem: RouteProblem, plan: RoutePlan) -> pl.DataFrame:
+    """Return a row for each stop, with the time of the handover and the load on leaving."""
+    rows = []
+    for number, route in enumerate(plan.routes, 1):
+        places, loads = problem.tasks["place"], np.cumsum(problem.tasks["change"][route.tasks])
+        for task, time, load in zip(route.tasks, route.times, loads.tolist(), strict=True):
+            order, kind = problem.order_names[task // 2], ("pickup", "dropoff")[task % 2]
+            rows.append((number, order, kind, places[task].real, places[task].imag, time, load))
+    schema = {"route": pl.Int64, "order": pl.String, "kind": pl.String}
+    return pl.DataFrame(
+        rows, schema | dict.fromkeys(("x", "y", "time", "load"), pl.Float64), orient="row"
+    )

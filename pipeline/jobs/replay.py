@@ -1,0 +1,135 @@
+"""One offline page that animates a day under two policies."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import polars as pl
+
+from ...datasets.day import Day
+from ...datasets.errors import InputError
+from ...workers.metrics import METRICS
+from ..experiments.rerun import choose, point_day, trips
+from ..experiments.results import Results
+from ..storage.files import split
+
+MAX_ORDERS = 100_000
+_PAGE = Path(__file__).parents[1] / "reporting"
+
+
+def replay(
+    results: str | os.PathLike[str],
+    to: str | os.PathLike[str] | None = None,
+    *,
+    policies: Sequence[str] = (),
+    scenario: str | None = None,
+    day: str | None = None,
+    crowd: int = 0,
+) -> str:
+    """Write the page and return its path. Raises InputError if there is no such run.
+
+    By default it shows the first day, under the baseline and the best other policy.
+    """
+    stored = Results.open(results)
+    runs = stored.runs
+    listed = [entry.name for entry in stored.manifest.scenarios if entry.name in runs["scenario"]]
+    scenario = choose("scenario", scenario, listed)
+    runs = runs.filter(pl.col("scenario") == scenario)
+    day = choose("day", day, runs["day"].unique(maintain_order=True).to_list())
+    today = runs.filter(pl.col("day") == day)
+    choose("crowd realisation", str(crowd), today["crowd"].unique().cast(pl.String).to_list())
+    today = today.filter(pl.col("crowd") == crowd)
+    if len(policies) > 2:
+        raise InputError(f"A replay shows two policies, not {len(policies)}.")
+    finished = today["policy"].to_list()
+    names = [choose("policy", name, finished) for name in policies]
+
+    world = point_day(stored, scenario, day, crowd)
+    if len(world.orders) > MAX_ORDERS:
+        raise InputError(
+            f"Day {day} has {len(world.orders):,} orders; a replay takes {MAX_ORDERS:,}."
+        )
+    sides = [
+        _side(world, name, *trips(stored, scenario, world, crowd, name))
+        for name in names or _baseline_and_best(stored, runs, finished)
+    ]
+    page = (
+        jinja2.Environment(autoescape=True)
+        .from_string(_asset("replay.html"))
+        .render(
+            title=f"{stored.manifest.name}: {scenario}, day {day}",
+            data=_common(world) | {"sides": sides},
+            script=_asset("replay.js"),
+        )
+    )
+    folder, name = (stored.folder, "replay.html") if to is None else split(to)
+    folder.write_bytes(name, page.encode())
+    return folder.where(name)
+
+
+def _asset(name: str) -> str:
+    return (_PAGE / name).read_text(encoding="utf-8")
+
+
+def _baseline_and_best(stored: Results, runs: pl.DataFrame, finished: list[str]) -> list[str]:
+    baseline, metric = stored.manifest.baseline, stored.manifest.metric or "click_to_door_mean"
+    higher = METRICS[metric].better == "higher"
+    ranked = runs.group_by("policy").agg(pl.col(metric).mean())
+    ranked = ranked.sort(metric, "policy", descending=[higher, False], nulls_last=True)["policy"]
+    order = [baseline, *(name for name in ranked if name != baseline)]
+    return [name for name in order if name in finished][:2]
+
+
+def _rounded(values: Any, digits: int) -> list[float | None]:
+    """Return numbers for JSON, which has nothing for infinity or NaN but null."""
+    numbers = np.asarray(values, float).round(digits)
+    return [float(x) if np.isfinite(x) else None for x in numbers]
+
+
+def _points(places: Any) -> dict[str, list[float | None]]:
+    return {"x": _rounded(places.real, 0), "y": _rounded(places.imag, 0)}
+
+
+def _common(day: Day) -> dict[str, Any]:
+    orders, couriers = day.orders, day.couriers
+    return {
+        "orders": {
+            "id": day.order_ids.tolist(),
+            "pickup": _points(orders["pickup"]),
+            "dropoff": _points(orders["dropoff"]),
+            **{name: _rounded(orders[name], 2) for name in ("placed", "due", "expires")},
+        },
+        "couriers": {
+            "id": day.courier_ids.tolist(),
+            "start": _points(couriers["start"]),
+            "crowd": couriers["crowd"].tolist(),
+            **{name: _rounded(couriers[name], 2) for name in ("on", "off")},
+        },
+    }
+
+
+def _side(day: Day, name: str, orders: pl.DataFrame, moves: pl.DataFrame) -> dict[str, Any]:
+    rows = pl.DataFrame({"order_id": day.order_ids.tolist()}, {"order_id": pl.String})
+    orders = rows.join(orders, on="order_id", how="left", maintain_order="left")
+    number = {courier: row for row, courier in enumerate(day.courier_ids)}
+    legs: list[list[list[float]]] = [[] for _ in day.courier_ids]
+    ordered = moves.sort("departed_at", "arrived_at", maintain_order=True)
+    for courier, *leg in ordered.select(
+        "courier_id",
+        pl.col("departed_at", "arrived_at").round(2),
+        pl.col("from_x", "from_y", "to_x", "to_y").round(),
+        "aboard",
+        "purpose",
+    ).iter_rows():
+        legs[number[courier]].append(leg)
+    times = ("ready", "assigned", "picked_up", "delivered")
+    return {
+        "name": name,
+        "status": orders["status"].to_list(),
+        "courier": [number.get(courier) for courier in orders["courier_id"]],
+        **{time: _rounded(orders[f"{time}_at"].to_numpy(), 2) for time in times},
+        "legs": legs,
+    }

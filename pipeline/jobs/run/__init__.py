@@ -1,0 +1,1 @@
+"""`courierlab run` and `courierlab report`."""

@@ -1,0 +1,102 @@
+"""`--dry-run`: count an experiment's runs, and estimate time and disk from a small sample."""
+
+import os
+import statistics
+import time
+from collections import Counter, defaultdict
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ....datasets.randomness.streams import stream
+from ...execution.batches import run_batch
+from ...execution.evaluation import Run
+from ...execution.executor import Executor
+from ...execution.shared import Shared
+from ...execution.tasks import Batch, Task
+from ...experiments.experiment import Experiment, ExperimentLike, load_experiment
+from ...storage.columns import ID
+from ...storage.store import scan
+from .job import Out, output_folder, plan
+
+SAMPLE_SECONDS = 10.0  # of simulating
+SAMPLES_PER_PAIR = 3
+MAX_SAMPLES = 60
+LONGEST_SAMPLE = 60.0
+
+
+class DryRun(NamedTuple):
+    """What a job would take. With early stopping, these are upper limits."""
+
+    runs: int
+    missing: int  # of those, not stored yet
+    cpu_seconds: float
+    cores: int | None  # None on a cluster, which a dry run does not contact
+    disk_bytes: int
+    sampled: int
+    problems: list[str]  # why sampled runs failed
+
+
+def dry_run(
+    experiment: ExperimentLike,
+    out: Out = None,
+    *,
+    workers: int | None = None,
+    address: str | None = None,
+    serial: bool = False,
+) -> DryRun:
+    """Check an experiment and time a few of its runs. Nothing is written and Ray is not started."""
+    executor = Executor(workers, address, serial)
+    experiment = load_experiment(experiment)
+    runs, table = plan(experiment), scan(output_folder(experiment, out), "runs")
+    stored = set() if table is None else set(table.select(ID).collect()[ID])
+    missing = [run for run in runs if run.identity(experiment.seed, experiment.keep) not in stored]
+    samples, problems = _sample(experiment, missing)
+    everything = [sample for found in samples.values() for sample in found]
+    seconds = size = 0.0
+    for pair, count in Counter(run[:2] for run in missing).items():
+        alike = samples.get(pair) or [s for p in samples if p[1] is pair[1] for s in samples[p]]
+        seconds += count * statistics.fmean(cost for cost, _ in alike or everything)
+        size += count * statistics.fmean(written for _, written in alike or everything)
+    cores = None if executor.address else 1 if serial else workers or os.cpu_count()
+    return DryRun(len(runs), len(missing), seconds, cores, int(size), len(everything), problems)
+
+
+def _sample(
+    experiment: Experiment, runs: list[Run]
+) -> tuple[dict[Any, list[tuple[float, float]]], list[str]]:
+    """Return the seconds and bytes of some runs, by scenario and policy: one of each first."""
+    chosen: defaultdict[Any, list[Run]] = defaultdict(list)
+    for index in stream(experiment.seed, "dry run").permutation(len(runs)):
+        if len(picks := chosen[runs[index][:2]]) < SAMPLES_PER_PAIR:
+            picks.append(runs[index])
+    turns = [
+        picks[i] for i in range(SAMPLES_PER_PAIR) for picks in chosen.values() if i < len(picks)
+    ]
+    samples: dict[Any, list[tuple[float, float]]] = {}
+    problems, spent, started = {}, 0.0, time.monotonic()
+    limit = min(experiment.time_limit or LONGEST_SAMPLE, LONGEST_SAMPLE)
+    for scenario, policy, day, crowd in turns[:MAX_SAMPLES]:
+        held = Shared("", scenario.world), Shared("", policy.recipe)
+        task = Task(scenario.name, day, crowd, policy.name, "", *held, scenario.name + policy.name)
+        done = run_batch(None, Batch([task], experiment.seed, experiment.keep, limit))
+        size = sum(map(_bytes, done.tables.values()))
+        samples.setdefault((scenario, policy), []).append((done.seconds[0], size))
+        for failure in done.failures.values():
+            problems[f"{policy.name} on {scenario.name}: {failure.message}"] = None
+        spent += done.seconds[0]
+        if spent > SAMPLE_SECONDS or time.monotonic() > started + 2 * LONGEST_SAMPLE:
+            break
+    return samples, list(problems)
+
+
+def _bytes(table: pa.Table) -> float:
+    """Return what one run's rows add to a large file, whose headers they share."""
+
+    def written(rows: pa.Table) -> int:
+        sink = pa.BufferOutputStream()
+        pq.write_table(rows, sink, compression="zstd")
+        return sink.tell()
+
+    return written(table) - written(table.slice(0, 1)) + 6.0 * table.num_columns

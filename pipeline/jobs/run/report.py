@@ -1,0 +1,123 @@
+"""What follows from the stored runs: the comparison, the report and the MLflow records."""
+
+import os
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+from ....datasets.errors import count
+from ...experiments.manifest import Manifest
+from ...experiments.results import FAILURES_FILE, Results
+from ...progress import notice
+from ...reporting.verdict import verdicts
+from ...storage.columns import units
+from ...storage.files import Folder
+from ...storage.parts import RESULTS
+from ...storage.store import Store
+from ...tracking.tracker import Tracked, resend
+
+COMPARISON, CHECKS, REPORT = "comparison.parquet", "checks.parquet", "report.html"
+DERIVED = (COMPARISON, CHECKS, REPORT, FAILURES_FILE)
+MAX_CHILDREN = 2000
+
+
+def report(folder: str | os.PathLike[str], *, track: bool = True) -> Results | None:
+    """Write a folder's comparison and report again, and send MLflow the records it has missed.
+
+    Returns None for the folder of another kind of job, which has only records to send. Raises
+    InputError if the folder holds neither.
+    """
+    place, results = Folder(folder), None
+    other_job = not place.exists("experiment.json") and place.listing(".unsent")
+    if not other_job:
+        Manifest.read(place)  # before the lock creates the folder
+    with place.lock():
+        if not other_job:
+            with Store(place):  # It clears up after a killed command.
+                results = Results(place, Manifest.read(place))
+            summarise(results)
+        if track and (sent := resend(place)):
+            notice(f"Sent MLflow the records of {count(sent, 'earlier job')}.")
+    return results
+
+
+def summarise(results: Results, page: bool = True) -> list[str]:
+    """Write the comparison, the checks and the report. Return the names of the files."""
+    folder, comparison = results.folder, results.comparison
+    about = {"units": units("runs", comparison["metric"].unique(maintain_order=True))}
+    about |= {"level": results.manifest.level}
+    folder.write_table(COMPARISON, comparison, RESULTS, about=about)
+    files = [COMPARISON]
+    if results.manifest.checks:
+        folder.write_table(CHECKS, results.checks, RESULTS)
+        files.append(CHECKS)
+    if page:
+        from ...reporting.experiment_page import experiment_page
+
+        folder.write_bytes(REPORT, experiment_page(results).encode())
+        files.append(REPORT)
+    return files
+
+
+def track_results(
+    job: Tracked, results: Results, params: Mapping[str, Any], files: list[str]
+) -> None:
+    """Record an experiment: the whole under `job`, and a child per scenario and policy."""
+    manifest, failed = results.manifest, results.failures
+    job.params(params)
+    job.metrics(
+        {"runs": results.count, "runs_computed": results.computed, "runs_failed": failed.height}
+    )
+    sentences = [f"{verdict.scenario}: {verdict.text}" for verdict in verdicts(results)]
+    job.tags({"results": str(results.folder), "mlflow.note.content": _as_code(sentences)})
+    for name in [*files, "experiment.json", *([FAILURES_FILE] if failed.height else [])]:
+        job.artifact(name, results.folder.read_bytes(name))
+    if manifest.text:
+        job.artifact("experiment.toml", manifest.text)
+    if results.status:
+        job.fail()
+    pairs = [(scenario, policy) for scenario in manifest.scenarios for policy in manifest.policies]
+    if len(pairs) > MAX_CHILDREN:
+        notice(f"MLflow gets the first {MAX_CHILDREN:,} variants; {COMPARISON} has all.")
+    differences, means = (
+        table.rows_by_key(["scenario", "policy"], named=True)
+        for table in (results.comparison, results.means)
+    )
+    broken = set(failed.select("scenario", "policy").iter_rows())
+    for scenario, policy in pairs[:MAX_CHILDREN]:
+        child, key = job.child(f"{scenario.name} / {policy.name}"), (scenario.name, policy.name)
+        child.params({"scenario": scenario.name, "policy": policy.name})
+        child.params({"source": scenario.table["source"], "use": policy.table["use"]})
+        for kind, entry in (("scenario", scenario), ("policy", policy)):
+            child.params({kind: {k: v for k, v in entry.values.items() if v is not None}})
+            child.tags({"hash": {kind: entry.fingerprint}, "input_hash": {kind: entry.inputs}})
+        child.metrics(_metrics(means.get(key, []), differences.get(key, [])))
+        if key in broken:
+            child.fail()
+    job.tags(
+        {"input_hash": {scenario.name: scenario.inputs for scenario in manifest.scenarios[:100]}}
+    )
+
+
+def _metrics(means: list[Any], differences: list[Any]) -> dict[str, float | None]:
+    values = {}
+    for row in means:
+        name = row["metric"]
+        values |= {
+            name: row["mean"],
+            **{f"{end}/{name}": row[end] for end in ("ci_low", "ci_high")},
+        }
+    for row in differences:
+        if row["baseline_mean"] is not None and (row["p_value"] is not None or row["difference"]):
+            name = row["metric"]
+            values |= {
+                f"difference/{name}": row["difference"],
+                f"p_adjusted/{name}": row["p_adjusted"],
+            }
+            values |= {f"difference_{end}/{name}": row[end] for end in ("ci_low", "ci_high")}
+    return values
+
+
+def _as_code(lines: list[str]) -> str:
+    """MLflow shows a run's description as Markdown, and users' names must stay text."""
+    return "\n\n".join(textwrap.indent(textwrap.fill(line, 64), "    ") for line in lines[:10])

@@ -1,0 +1,34 @@
+"""The built-in experiment, and the starter file for a user's own."""
+
+import os
+from importlib import resources
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...datasets.errors import InputError
+
+if TYPE_CHECKING:
+    from ..experiments.results import Results
+
+
+def _template(name: str) -> Path:
+    return Path(str(resources.files("courierlab.pipeline") / "templates" / name))
+
+
+def demo(out: str | os.PathLike[str] | None = None, **options: Any) -> "Results":
+    """Run the built-in experiment, by default into `results/demo`. The options are `run`'s."""
+    from .run.job import run
+
+    return run(_template("demo.toml"), out, **options)
+
+
+def init(path: str | os.PathLike[str] = "experiment.toml") -> Path:
+    """Write a starter experiment to a file, or into a folder. Raises InputError if one is there."""
+    file = Path(path) if Path(path).suffix == ".toml" else Path(path, "experiment.toml")
+    if file.exists():
+        raise InputError(
+            f"{file} exists already. Give another name, as in `courierlab init b.toml`."
+        )
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_bytes(_template("starter.toml").read_bytes())
+    return file

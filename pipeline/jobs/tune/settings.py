@@ -1,0 +1,62 @@
+"""What a search aims for, and how hard it tries."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from ....datasets.errors import suggest
+from ....datasets.settings import Settings
+from ...storage.columns import describe, known_metrics
+
+MAX_TRIALS = 10_000
+USUAL_TRIALS = 40
+
+
+class Limit(Settings):
+    """Bounds on the mean of a metric."""
+
+    at_least: float | None = Field(None, description="Lower bound.")
+    at_most: float | None = Field(None, description="Upper bound.")
+
+    @model_validator(mode="after")
+    def _can_hold(self) -> Self:
+        if self.at_least is None and self.at_most is None:
+            raise ValueError("give at_least, at_most or both")
+        if self.at_least is not None and self.at_most is not None and self.at_least > self.at_most:
+            raise ValueError("its lower bound is above its upper bound")
+        return self
+
+    def excess(self, low: float, high: float) -> float:
+        """Return by how much a range of values misses the bounds; 0 or less if it meets them."""
+        short = [] if self.at_least is None else [self.at_least - high]
+        return max(short + ([] if self.at_most is None else [low - self.at_most]))
+
+    def __str__(self) -> str:
+        bounds = (("at least", self.at_least), ("at most", self.at_most))
+        return " and ".join(f"{words} {bound:g}" for words, bound in bounds if bound is not None)
+
+
+class Tuning(Settings):
+    """The settings of a search."""
+
+    metric: str | None = Field(None, description="The objective; else the usual headline metric.")
+    maximise: bool | None = Field(None, description="By default, whether more of it is better.")
+    limits: dict[str, Limit] = Field({}, description="Bounds on the means of other metrics.")
+    sampler: Literal["tpe", "random", "grid"] = Field("tpe", description="How trials are chosen.")
+    trials: int | None = Field(
+        None, ge=1, le=MAX_TRIALS, description=f"By default {USUAL_TRIALS}, or the whole grid."
+    )
+    points: int = Field(5, ge=2, le=MAX_TRIALS, description="Of a grid, on a range with no step.")
+    prune: bool = Field(True, description="Whether clear losers are stopped early.")
+    batch: int = Field(4, ge=1, le=1000, description="Trials that run side by side.")
+
+    @model_validator(mode="after")
+    def _known(self) -> Self:
+        for name in filter(None, [self.metric, *self.limits]):
+            if name not in known_metrics():
+                raise ValueError(f"there is no metric {name!r}. {suggest(name, known_metrics())}")
+        if self.metric and self.maximise is None and describe(self.metric).better is None:
+            raise ValueError(
+                f"neither more nor less {self.metric} is better. Say --maximise or --minimise"
+            )
+        return self

@@ -1,0 +1,169 @@
+"""The ranges that a policy's `search` table gives."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from ....datasets.errors import InputError
+from ....datasets.settings import Settings
+from ...experiments.sweeps import flatten, spell
+from ...experiments.validation import validate
+from ...experiments.variants import PolicyVariant
+from .settings import MAX_TRIALS
+
+_DIGITS = 4  # kept of a drawn value, so that what is pasted is what was tried
+_FORMS = "Write [low, high], three or more choices, {low, high, log, step} or {values = [...]}."
+
+
+class Range(Settings):
+    """The long form of a range."""
+
+    low: int | float = Field(description="The least value.")
+    high: int | float = Field(description="The greatest value.")
+    log: bool = Field(False, description="Whether to spread trials evenly over the logarithm.")
+    step: int | float | None = Field(None, gt=0, description="The gap between values.")
+
+
+@dataclass(frozen=True)
+class Choices:
+    """A setting that takes one of some values. Optuna is told only their positions."""
+
+    values: tuple[Any, ...]
+
+    def draw(self, trial: Any, key: str) -> Any:
+        """Return the value that an Optuna trial picks."""
+        return self.values[trial.suggest_categorical(key, range(len(self.values)))]
+
+    def grid(self, points: int) -> list[Any]:
+        """Return the values of a grid."""
+        return list(self.values)
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A setting that takes any number, or any whole number, between two."""
+
+    low: Any
+    high: Any
+    log: bool
+    step: Any
+    whole: bool
+
+    def draw(self, trial: Any, key: str) -> float:
+        """Return the value that an Optuna trial picks."""
+        if self.whole:
+            return trial.suggest_int(key, self.low, self.high, step=self.step or 1, log=self.log)
+        return self._tidy(
+            trial.suggest_float(key, self.low, self.high, step=self.step, log=self.log)
+        )
+
+    def grid(self, points: int) -> list[Any]:
+        """Return the values of a grid: every step, or else `points` evenly spread."""
+        if self.step:
+            points = min(round((self.high - self.low) / self.step) + 1, MAX_TRIALS + 1)
+        values = (np.geomspace if self.log else np.linspace)(self.low, self.high, points).tolist()
+        return list(dict.fromkeys(map(round if self.whole else self._tidy, values)))
+
+    def _tidy(self, value: float) -> float:
+        if self.step:
+            return float(f"{value:.12g}")
+        scale = min(value, self.high - self.low) if self.log else self.high - self.low
+        rounded = round(value, _DIGITS - 1 - math.floor(math.log10(scale)))
+        return float(min(max(rounded, self.low), self.high))
+
+
+Axis = Choices | Numbers
+
+
+def read_space(policy: PolicyVariant) -> dict[str, Axis]:
+    """Return the axes by dotted key. Raises InputError if the policy refuses a bound or choice."""
+    space = {}
+    for key, written in _ranges(policy.table.get("search", {}), "").items():
+        where = f"{policy.where}.search.{key}"
+        space[key] = axis = _axis(policy, key, written, where)
+        # One value may be wrong only beside the other settings as written; all cannot be.
+        problems = [_refusal(policy, key, value) for value in axis.grid(2)[:: _stride(axis)]]
+        wrong = [problem for problem in problems if problem]
+        if wrong and (len(wrong) == len(problems) or any(f".{key}:" in text for text in wrong)):
+            raise InputError(f"{where} cannot be searched. {wrong[0]}")
+    if not space:
+        numbers = [key for key, value in flatten(policy.values).items() if _is_number(value)]
+        raise InputError(
+            f"{policy.where} has nothing to search. Add a line such as "
+            f"search.{numbers[0] if numbers else 'SETTING'} = [1, 10]."
+        )
+    return space
+
+
+def _stride(axis: Axis) -> int:
+    """Return the stride that takes every choice, but only the ends of a range."""
+    return 1 if isinstance(axis, Choices) else max(len(axis.grid(2)) - 1, 1)
+
+
+def _ranges(table: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    found = {}
+    for key, value in table.items():
+        if isinstance(value, Mapping) and not _is_long_form(value):
+            found |= _ranges(value, f"{prefix}{key}.")
+        else:
+            found[prefix + key] = value
+    return found
+
+
+def _is_long_form(table: Mapping[str, Any]) -> bool:
+    return list(table) == ["values"] or any(_is_number(table.get(end)) for end in ("low", "high"))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _axis(policy: PolicyVariant, key: str, written: Any, where: str) -> Axis:
+    if isinstance(written, list) and len(written) == 2 and all(map(_is_number, written)):
+        written = {"low": written[0], "high": written[1]}
+    if isinstance(written, Mapping) and "values" not in written:
+        return _numbers(policy, key, validate(Range, written, where), where)
+    values = written["values"] if isinstance(written, Mapping) else written
+    if not isinstance(values, list) or not 0 < len(values) <= MAX_TRIALS:
+        raise InputError(f"{where} is not a range. {_FORMS}")
+    if len({spell(value) for value in values}) < len(values):
+        raise InputError(f"{where} lists a value twice. Remove one.")
+    return Choices(tuple(values))
+
+
+def _numbers(policy: PolicyVariant, key: str, given: Range, where: str) -> Numbers:
+    low, high, step = given.low, given.high, given.step
+    if not 0 < high - low < math.inf:
+        raise InputError(f"{where}: {low} is not below {high}. {_FORMS}")
+    if given.log and (low <= 0 or step):
+        raise InputError(f"{where}: a log range needs a low above 0, and no step.")
+    if step and not step <= high - low <= step * 1e9:
+        raise InputError(f"{where}: the step must fit in the range 1 to 1,000,000,000 times.")
+    whole = all(isinstance(number, int) for number in (low, high, step or 1))
+    whole = whole and _takes_whole_numbers(policy, key, low)
+    if step:
+        high = low + step * math.floor((high - low) / step + 1e-9)
+        high = high if whole else float(f"{high:.12g}")
+    return Numbers(low, high, given.log, step, whole)
+
+
+def _takes_whole_numbers(policy: PolicyVariant, key: str, low: float) -> bool:
+    """Whether a setting refuses fractions, or has no declared type and a whole number now."""
+    if _refusal(policy, key, low + 0.5):
+        return True
+    if key.startswith("relocation.") or _refusal(policy, key, low):
+        return False
+    values = (flatten(variant.values).get(key) for variant in (policy, policy.changed({key: low})))
+    return all(isinstance(value, int) for value in values)
+
+
+def _refusal(policy: PolicyVariant, key: str, value: Any) -> str:
+    try:
+        policy.changed({key: value})
+    except InputError as error:
+        return str(error)
+    return ""

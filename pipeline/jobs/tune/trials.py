@@ -1,0 +1,130 @@
+"""One candidate's measurements, and the rule that stops clear losers."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...analysis.statistics import estimate
+from ...experiments.variants import PolicyVariant
+from .settings import Limit
+
+RISK = 0.05
+"""At each look, the chance of stopping a trial that is just as good as its rival."""
+
+FIRST_LOOK = 2
+UNMEASURED = 1e9  # the excess over a limit on a metric that has no value
+
+State = Literal["running", "complete", "stopped", "invalid", "failed"]
+
+
+@dataclass(eq=False)
+class Trial:
+    """Some settings, and each metric's mean on each of the days that they have run on."""
+
+    number: int
+    changes: Mapping[str, Any]
+    policy: PolicyVariant | None
+    state: State = "running"
+    note: str = ""
+    days: list[Mapping[str, float]] = field(default_factory=list)
+    simulations: int = 0
+
+    def values(self, metric: str) -> NDArray[np.float64]:
+        """Return a metric by day, NaN where it has no value."""
+        return np.array([day.get(metric, math.nan) for day in self.days])
+
+    def mean(self, metric: str) -> float:
+        """Return a metric's mean over the days on which it has a value."""
+        return estimate(self.values(metric)).mean
+
+    def end(self, state: State, note: str = "") -> None:
+        """Run it no further."""
+        self.state, self.note = state, note
+
+
+@dataclass(frozen=True)
+class Goal:
+    """An objective and limits, by which trials are compared."""
+
+    metric: str
+    maximise: bool
+    limits: Mapping[str, Limit]
+
+    @property
+    def sign(self) -> int:
+        """The factor that turns the objective into a loss."""
+        return -1 if self.maximise else 1
+
+    def excesses(self, trial: Trial) -> dict[str, float]:
+        """Return by how much the trial's means miss each limit; 0 or less for those it meets."""
+        means = {metric: trial.mean(metric) for metric in self.limits}
+        return {
+            metric: UNMEASURED if math.isnan(mean) else self.limits[metric].excess(mean, mean)
+            for metric, mean in means.items()
+        }
+
+    def violation(self, trial: Trial) -> float:
+        """Return the sum of the misses, each relative to its bound; 0 if all limits are met."""
+        return sum(
+            max(excess, 0.0) / (abs(limit.at_least or limit.at_most or 0.0) or 1.0)
+            for excess, limit in zip(
+                self.excesses(trial).values(), self.limits.values(), strict=True
+            )
+        )
+
+    def best(self, trials: Sequence[Trial]) -> Trial:
+        """Return the best complete trial within the limits, else the nearest. Earlier wins ties."""
+        complete = (trial for trial in trials if trial.state == "complete")
+        return min(complete, key=lambda t: (self.violation(t), self.sign * t.mean(self.metric)))
+
+    def adjusted(self, trial: Trial, complete: Trial) -> float:
+        """Estimate a trial's objective on all days, from its gap to a trial that ran on them."""
+        if trial.state == "complete":
+            return trial.mean(self.metric)
+        return complete.mean(self.metric) + estimate(self._gaps(trial, complete)).mean
+
+    def stop_losers(self, running: Sequence[Trial], best: Trial) -> None:
+        """Stop the trials that clearly miss a limit, or clearly lose to one that meets them all."""
+        verdicts = {trial: self._limit_verdicts(trial) for trial in running}
+        rivals = [trial for trial in running if all(verdicts[trial].values())]
+        rivals = sorted(rivals, key=lambda trial: self.sign * trial.mean(self.metric))[:1]
+        rivals += [] if self.violation(best) else [best]
+        for trial in running:
+            missed = [metric for metric, met in verdicts[trial].items() if met is False]
+            beaten = [rival.number for rival in rivals if self._loses(trial, rival)]
+            if missed:
+                trial.end("stopped", f"misses the limit on {missed[0]}")
+            elif beaten:
+                trial.end("stopped", f"loses to trial {beaten[0]}")
+
+    def _gaps(self, trial: Trial, rival: Trial) -> NDArray[np.float64]:
+        return trial.values(self.metric) - rival.values(self.metric)[: len(trial.days)]
+
+    def _loses(self, trial: Trial, rival: Trial) -> bool:
+        gap = estimate(self.sign * self._gaps(trial, rival))
+        return gap.p is not None and gap.p < 2 * RISK and gap.mean > 0
+
+    def _limit_verdicts(self, trial: Trial) -> dict[str, bool | None]:
+        """Return whether each limit is clearly met, clearly missed, or (None) still open."""
+        verdicts: dict[str, bool | None] = dict.fromkeys(self.limits)
+        for metric, limit in self.limits.items():
+            _, low, high, _, count = estimate(trial.values(metric), 1 - 2 * RISK)
+            # Two equal days, common for shares and counts, would pass for certainty.
+            if count > 2 and low is not None and high is not None:
+                if limit.excess(low, high) > 0:
+                    verdicts[metric] = False
+                elif limit.excess(high, low) <= 0:
+                    verdicts[metric] = True
+        return verdicts
+
+
+def looks(days: int) -> list[int]:
+    """Return after how many days trials are compared: 2, 3, 4, 6, 9, ... and all."""
+    counts = [FIRST_LOOK]
+    while counts[-1] < days:
+        counts.append(counts[-1] * 3 // 2)
+    return [*counts[:-1], days]

@@ -1,0 +1,49 @@
+"""What the columns of the result tables mean."""
+
+from collections.abc import Iterable, Mapping
+
+from ...workers.outcome import Metric
+
+KEYS = ("scenario", "day", "crowd", "policy")
+ID = "run_id"
+HEADLINES = ("click_to_door_mean", "fulfilment")
+
+
+def known_metrics() -> Mapping[str, Metric]:
+    """Return the description of every metric."""
+    from ...workers.metrics import METRICS
+
+    return METRICS
+
+
+def describe(metric: str) -> Metric:
+    """Return a metric's label, unit and direction."""
+    return known_metrics().get(metric) or Metric(metric.replace("_", " "), "", None)
+
+
+def in_order(columns: Iterable[str]) -> list[str]:
+    """Sort the columns of the runs table: keys, then metrics as they are catalogued."""
+    rank = {name: place for place, name in enumerate([*KEYS, ID, *known_metrics()])}
+    return sorted(columns, key=lambda name: (rank.get(name, len(rank)), name))
+
+
+def headline(present: Iterable[str], chosen: str | None) -> str | None:
+    """Return the metric that decides who wins, of those that a scenario has."""
+    directed = [name for name in in_order(present) if describe(name).better and name != "seconds"]
+    return next((name for name in (chosen, *HEADLINES, *directed) if name in directed), None)
+
+
+def units(table: str, columns: Iterable[str]) -> dict[str, str]:
+    """Return the unit of each column that has one."""
+    if table == "runs":
+        return {name: describe(name).unit for name in columns if describe(name).unit}
+    return {name: unit for name in columns if (unit := _unit(name))}
+
+
+def _unit(column: str) -> str | None:
+    last = column.rpartition("_")[2]
+    if last == "at":
+        return "minutes after midnight"
+    if last in ("x", "y", "distance", "metres"):
+        return "metres"
+    return {"sum": "minutes", "hour": "hours after midnight"}.get(last)

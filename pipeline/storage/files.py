@@ -1,0 +1,243 @@
+"""A folder on disk or in S3 whose files appear whole or not at all."""
+
+import contextlib
+import functools
+import json
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pyarrow import fs
+
+from ...datasets.errors import InputError
+from ..progress import notice
+from .formats import Format
+from .locks import Lock, lock_for
+
+__all__ = ["Folder", "Format", "split"]
+
+UNFINISHED = ".unfinished-"  # no reader's glob matches a file with this prefix and no suffix
+METADATA = b"courierlab"
+
+
+def is_remote(path: str | os.PathLike[str]) -> bool:
+    """Whether a path is an S3 address. Raises InputError for any other kind of address."""
+    scheme, separator, _ = str(path).partition("://")
+    if separator and scheme.isalnum() and scheme != "s3":
+        raise InputError(f"{path}: only local paths and s3:// addresses can be used.")
+    return bool(separator) and scheme == "s3"
+
+
+def s3(bucket: str) -> Any:
+    """Return the file system of a bucket, set up by the usual AWS environment variables."""
+    setting = os.environ.get
+    endpoint = setting("AWS_ENDPOINT_URL_S3") or setting("AWS_ENDPOINT_URL")
+    region = setting("AWS_REGION") or setting("AWS_DEFAULT_REGION")
+    return _s3(bucket, endpoint, region, setting("AWS_ACCESS_KEY_ID"))
+
+
+@functools.cache
+def _s3(bucket: str, endpoint: str | None, region: str | None, _key: str | None) -> Any:
+    arrow: Any = fs
+    try:
+        region = region or ("us-east-1" if endpoint else arrow.resolve_s3_region(bucket))
+        system = arrow.S3FileSystem(region=region, endpoint_override=endpoint)
+        if not bucket or system.get_file_info(bucket).type == arrow.FileType.NotFound:
+            raise InputError(f"There is no S3 bucket {bucket!r}. Check the name, or create it.")
+    except OSError as error:
+        raise InputError(
+            f"Cannot reach s3://{bucket}: {error}. Check the AWS credentials, region and endpoint."
+        ) from error
+    return system
+
+
+def split(path: str | os.PathLike[str]) -> "tuple[Folder, str]":
+    """Return the folder and the name of a file."""
+    if is_remote(path):
+        parent, _, name = str(path).rstrip("/").rpartition("/")
+        return Folder(parent), name
+    return Folder(Path(path).parent), Path(path).name
+
+
+class Folder:
+    """A local folder or an `s3://bucket/prefix`. It is created by the first write.
+
+    Names may contain "/". Reading a missing, damaged or too new table raises InputError.
+    """
+
+    def __init__(self, path: "str | os.PathLike[str] | Folder") -> None:
+        self.address = str(path)
+        self.local: Path | None = None
+        self._lock: Lock | None = None
+        if is_remote(self.address):
+            self.root = self.address.removeprefix("s3://").rstrip("/")
+            self.system: Any = s3(self.root.partition("/")[0])
+        else:
+            self.local = Path(self.address).expanduser().absolute()
+            self.root, self.system = self.local.as_posix(), fs.LocalFileSystem()
+            nearest = next(path for path in (self.local, *self.local.parents) if path.exists())
+            if not nearest.is_dir():
+                raise InputError(f"{nearest} is a file, not a folder. Choose another path.")
+
+    def __str__(self) -> str:
+        return self.address
+
+    def __truediv__(self, name: str) -> "Folder":
+        return Folder(self.where(name))
+
+    def where(self, name: str) -> str:
+        """Return the address of a file, as the user would write it."""
+        return f"{self.address.rstrip('/')}/{name}"
+
+    def path(self, name: str) -> str:
+        """Return the path of a file within `system`."""
+        return f"{self.root}/{name}" if name else self.root
+
+    def exists(self, name: str = "") -> bool:
+        """Whether there is a file or folder of this name."""
+        return self.system.get_file_info(self.path(name)).type != fs.FileType.NotFound
+
+    def listing(self, under: str = "", recursive: bool = True) -> dict[str, Any]:
+        """Return Arrow's `FileInfo` of each file, by its name relative to this folder."""
+        selector = fs.FileSelector(self.path(under), allow_not_found=True, recursive=recursive)
+        files = (info for info in self.system.get_file_info(selector) if info.is_file)
+        return {info.path[len(self.root) :].lstrip("/"): info for info in files}
+
+    def names(self) -> list[str]:
+        """Return the sorted names of the files directly inside, except hidden ones."""
+        return sorted(name for name in self.listing(recursive=False) if not name.startswith("."))
+
+    def delete(self, name: str) -> None:
+        """Remove a file, if it is there."""
+        self._check_lock()
+        with contextlib.suppress(FileNotFoundError):
+            self.system.delete_file(self.path(name))
+
+    def move(self, name: str, to: str) -> None:
+        """Give a file another name, replacing any file that has it."""
+        self._check_lock()
+        if self.local:
+            (self.local / to).parent.mkdir(parents=True, exist_ok=True)
+        self.system.move(self.path(name), self.path(to))
+
+    def write_bytes(self, name: str, data: bytes) -> None:
+        """Write a file atomically."""
+        parent, slash, _ = name.rpartition("/")
+        # S3 needs the detour too: Arrow completes an upload that an exception interrupts.
+        draft = f"{parent}{slash}{UNFINISHED}{uuid.uuid4().hex}"
+        try:
+            if self.local:
+                (self.local / parent).mkdir(parents=True, exist_ok=True)
+                with (self.local / draft).open("wb") as file:
+                    file.write(data)
+                    file.flush()
+                    os.fsync(file.fileno())
+            else:
+                with self.system.open_output_stream(self.path(draft), compression=None) as stream:
+                    stream.write(data)
+            self.move(draft, name)
+        except BaseException as error:
+            with contextlib.suppress(OSError):
+                self.system.delete_file(self.path(draft))
+            if isinstance(error, OSError) and error.errno:
+                error.filename = self.where(name)
+            raise
+
+    def read_bytes(self, name: str) -> bytes:
+        """Return the content of a file."""
+        with self._open(name) as file:
+            return file.read()
+
+    def write_json(self, name: str, content: Mapping[str, Any], form: Format) -> None:
+        """Write a mapping, with the fields `kind` and `format_version` added."""
+        self.write_bytes(name, json.dumps({**form.stamp(), **content}, indent=1).encode() + b"\n")
+
+    def read_json(self, name: str, form: Format) -> dict[str, Any]:
+        """Return what `write_json` was given."""
+        with self._undamaged(name):
+            stored = json.loads(self.read_bytes(name))
+        content = form.read(stored, stored, self.where(name))
+        return {key: value for key, value in content.items() if key not in form.stamp()}
+
+    def write_table(
+        self,
+        name: str,
+        frame: pl.DataFrame,
+        form: Format,
+        units: Mapping[str, str] | None = None,
+        about: Mapping[str, Any] | None = None,
+    ) -> int:
+        """Write Parquet with its format, units and `about` as metadata. Return its size."""
+        known = {column: unit for column, unit in (units or {}).items() if column in frame.schema}
+        stamp = {**form.stamp(), "units": known, "about": dict(about or {})}
+        sink = pa.BufferOutputStream()
+        table = frame.to_arrow().replace_schema_metadata({METADATA: json.dumps(stamp)})
+        pq.write_table(table, sink, compression="zstd", row_group_size=1 << 17)
+        data = sink.getvalue().to_pybytes()
+        self.write_bytes(name, data)
+        return len(data)
+
+    def read_table(
+        self, name: str, form: Format, columns: list[str] | None = None
+    ) -> tuple[pl.DataFrame, dict[str, Any]]:
+        """Return the frame and the `about` that `write_table` was given."""
+        with self._undamaged(name), self._open(name) as file:
+            parquet = pq.ParquetFile(file)
+            stamp = _stamp(parquet)
+            current = form.check(stamp, self.where(name)) == form.version
+            frame = pl.DataFrame(parquet.read(columns if current else None))
+        frame = form.read(stamp, frame, self.where(name))
+        return frame.select(columns or pl.all()), stamp.get("about", {})
+
+    def describe_table(self, name: str, form: Format) -> tuple[pl.Schema, int]:
+        """Return the stored schema and format version of a table, without reading its rows."""
+        with self._undamaged(name), self._open(name) as file:
+            parquet = pq.ParquetFile(file)
+            version = form.check(_stamp(parquet), self.where(name))
+            return pl.DataFrame(parquet.schema_arrow.empty_table()).schema, version
+
+    @contextlib.contextmanager
+    def lock(self) -> Iterator[None]:
+        """Keep other commands out of this folder, first waiting for any that is in it."""
+        if self._lock:
+            yield
+            return
+        if "runtime_resources" in self.root.split("/"):
+            notice(
+                f"{self} lies in the job's copy of the working folder, which Ray deletes. "
+                "Give --out an absolute path or an s3:// address to keep the results."
+            )
+        with lock_for(self) as self._lock:
+            try:
+                yield
+            finally:
+                self._lock = None
+
+    def _check_lock(self) -> None:
+        if self._lock:
+            self._lock.check()
+
+    def _open(self, name: str) -> Any:
+        try:
+            return self.system.open_input_file(self.path(name))
+        except FileNotFoundError:
+            raise InputError(f"There is no file {self.where(name)}. Check the path.") from None
+
+    @contextlib.contextmanager
+    def _undamaged(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except (pa.ArrowInvalid, json.JSONDecodeError, UnicodeDecodeError) as error:
+            raise InputError(
+                f"{self.where(name)} is damaged, or not courierlab's: {error} "
+                "Remove it and run the command that wrote it again."
+            ) from error
+
+
+def _stamp(parquet: Any) -> Any:
+    return json.loads((parquet.metadata.metadata or {}).get(METADATA, "null"))

@@ -1,0 +1,1 @@
+"""The three studies of Alnaggar (2021)."""

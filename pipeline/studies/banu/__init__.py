@@ -1,0 +1,1 @@
+"""The study of Banu (2022)."""

@@ -1,0 +1,1 @@
+"""The study of Stoia, Laganà and Ohlmann."""

@@ -1,0 +1,1 @@
+"""The study of Zhao, Alfandari and Archetti (2024)."""

@@ -1,0 +1,1 @@
+"""Recording jobs in MLflow."""

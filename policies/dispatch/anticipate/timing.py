@@ -1,0 +1,79 @@
+"""Turn a draft into a decision that commits to as little as is safe."""
+
+import math
+from typing import NamedTuple
+
+from ....datasets.jit import Record, Records, inline, inner
+from ...decision import set_step
+from ...protocol import View
+from ...routing.insertion import route_cost
+from ...routing.schedule import joins, schedule
+from ...state import CLEAR, MOVE, PICKUP
+from .draft import Draft
+from .objective import Objective, costs_for
+
+FAR = 5.0
+"""A courier this many minutes from its restaurant goes there unbound even while it could wait."""
+
+
+class Timing(NamedTuple):
+    """How late to commit."""
+
+    until: float  # the next decision
+    holds: bool  # wait, while that costs nothing, rather than set off
+    reserve: float  # wait at a cost too, while the route keeps this many minutes of slack
+    unbound: bool  # set off for a restaurant without being bound to its order
+
+
+@inline
+def _next_departure(route: Records, stops: int, k: int, until: float) -> int:
+    """Return the first stop from k on that the courier sets off for before `until`, or 0."""
+    while k <= stops and joins(route[k - 1], route[k]):
+        k += 1
+    return k if k <= stops and route[k - 1].time + route[k - 1].after < until else 0
+
+
+@inline
+def _hold(
+    view: View, objective: Objective, timing: Timing, vehicle: Record, route: Records
+) -> None:
+    """Hold the first departure that can wait until the next decision."""
+    costs = costs_for(view, objective, vehicle)
+    k = _next_departure(route, vehicle.stops, 1, timing.until)
+    cost = route_cost(view.travel, costs, vehicle, route) if k else 0.0
+    while k:
+        stop = route[k]
+        stop.hold = timing.until
+        if schedule(view.travel, vehicle, route):
+            free = route_cost(view.travel, costs, vehicle, route) <= cost + 1e-9
+            if free or timing.reserve <= min(stop.slack, stop.grace) < math.inf:
+                return
+        stop.hold = -math.inf
+        schedule(view.travel, vehicle, route)
+        k = _next_departure(route, vehicle.stops, k + 1, timing.until)
+
+
+@inner
+def release(view: View, objective: Objective, timing: Timing, draft: Draft, steps: Records) -> int:
+    """Write the steps of the vehicles with a new route or a departure ahead. Return how many."""
+    used = 0
+    for v, vehicle in enumerate(draft.fleet.vehicles):
+        route = draft.fleet.routes[v]
+        if not vehicle.changed and not _next_departure(route, vehicle.stops, 1, timing.until):
+            continue
+        if timing.holds:
+            _hold(view, objective, timing, vehicle, route)
+        set_step(steps[used], CLEAR, vehicle.courier, -1)
+        used += 1
+        for k in range(1, vehicle.stops + 1):
+            previous, stop = route[k - 1], route[k]
+            leaves = max(previous.time + previous.after, stop.hold) < timing.until
+            leaves |= stop.hold == timing.until and stop.leg >= FAR
+            if timing.unbound and leaves and stop.kind == PICKUP and stop.leg > 0:
+                set_step(steps[used], MOVE, vehicle.courier, -1)
+                steps[used].place = stop.place
+                used += 1
+            set_step(steps[used], stop.kind, vehicle.courier, stop.order)
+            steps[used].hold = stop.hold
+            used += 1
+    return used

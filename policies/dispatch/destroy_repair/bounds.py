@@ -1,0 +1,170 @@
+"""Lower bounds on the cost of giving an order to a vehicle, to pass over those far away.
+
+However its stops are arranged, a route with the order leads from where the vehicle is, by the
+pickup, to the drop-off, at no more than the top speed. That needs no triangle inequality of
+travel times, so the bounds are exact under every travel model and change no decision.
+"""
+
+import math
+
+import numpy as np
+
+from ....datasets.jit import Record, Records, inline, inner
+from ....datasets.travel import DURATIONS, EARTH_RADIUS, GREAT_CIRCLE, SPEEDS, Travel
+from ...protocol import View
+from ...routing.insertion import Costs, route_cost
+from ...search.plane import apart
+from ...state import DROPOFF
+from .prices import Prices, charge, costs_of
+
+OUTLOOK = np.dtype(
+    [
+        ("place", "c16"),  # of stop 0
+        ("base", "f8"),  # the vehicle's charge, less all that a new route could save
+        ("reach", "f8"),  # the most metres that one unit of cost buys
+        ("slowness", "f8"),  # the least minutes per metre
+        ("cost", "f8"),  # of the present route
+        ("leaf", "i4"),  # of the quadtree
+        ("next", "i4"),  # vehicle in that leaf, or -1
+    ]
+)
+
+Mark = tuple[int, float, float]  # a stop, and the least time and metres to it
+
+_ROUNDING = 1e-6
+
+
+def top_speed(travel: Travel) -> float:
+    """Return metres per minute, straight from start to end, that no trip at pace 1 exceeds."""
+    if travel.kind == SPEEDS:
+        return float(travel.table.max())
+    if travel.kind != DURATIONS:
+        return travel.speed
+    away = abs(travel.anchors[:, None] - travel.anchors)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        between = np.where(away > 0, away / travel.table.min(axis=0), 0.0)
+    return max(travel.speed, float(between.max()))
+
+
+@inner
+def shrinkage(view: View) -> float:
+    """Return the least ratio of a real distance to the plane's, among the places now in play."""
+    if view.travel.metric != GREAT_CIRCLE:
+        return 1.0
+    radius = 0.0
+    for number in view.open_orders:
+        order = view.orders[number]
+        radius = max(radius, apart(order.pickup, 0j), apart(order.dropoff, 0j))
+    for number in view.on_duty:
+        courier = view.couriers[number]
+        if not math.isnan(courier.end.real):
+            radius = max(radius, apart(courier.end, 0j))
+        for k in range(courier.stops + 1):
+            radius = max(radius, apart(view.routes[number, k].place, 0j))
+    # Meridians draw together towards the pole; a great circle strays less than this far that way.
+    latitude = abs(math.radians(view.travel.origin.imag))
+    farthest = min(latitude + 3 * radius / EARTH_RADIUS, math.pi / 2)
+    return math.cos(farthest) / math.cos(latitude)
+
+
+@inline
+def _timing_cost(costs: Costs, dropoff: Record, earliest: float) -> float:
+    return costs.lateness * max(earliest - dropoff.due, 0.0) + costs.delay * earliest
+
+
+@inline
+def _after(first: Record, time: float, trip: float, second: Record) -> float:
+    """Return the soonest handover at a drop-off that is `trip` minutes from an earlier stop."""
+    return time + first.after + trip + second.before
+
+
+@inline
+def _soonest(route: Records, k: int, slowness: float, last: Mark) -> tuple[float, float, Mark]:
+    """Return the least time and metres to drop-off k in any new route, and the new `last`.
+
+    Orders under way keep their sequence, so each follows the `last` of them. Any other order
+    could at best be served first.
+    """
+    stop, i = route[k], k - 1
+    while i > 0 and route[i].order != stop.order:
+        i -= 1
+    if i > 0:
+        approach, trip = apart(route[0].place, route[i].place), apart(route[i].place, stop.place)
+        picked = max(route[0].time + slowness * approach, route[i].earliest)
+        return _after(route[i], picked, slowness * trip, stop), approach + trip, last
+    i, time, way = last
+    trip = apart(route[i].place, stop.place)
+    time = _after(route[i], time, slowness * trip, stop)
+    return time, way + trip, (k, time, way + trip)
+
+
+@inner
+def survey(view: View, prices: Prices, vehicle: Record, route: Records, outlook: Record) -> None:
+    """Bring a vehicle's `OUTLOOK` up to date with its scheduled route. `slowness` must be set."""
+    costs, here = costs_of(prices, vehicle), route[0]
+    outlook.place, outlook.cost = here.place, route_cost(view.travel, costs, vehicle, route)
+    outlook.reach = 1.0 / (costs.travel * outlook.slowness)
+    outlook.base = charge(prices, vehicle, view.now) - outlook.cost - _ROUNDING
+    last = 0, here.time, 0.0
+    for k in range(1, vehicle.stops + 1):
+        if route[k].kind == DROPOFF:
+            time, _, last = _soonest(route, k, outlook.slowness, last)
+            outlook.base += _timing_cost(costs, route[k], time)
+
+
+@inline
+def unavoidable_cost(costs: Costs, pair: Records, trip: float) -> float:
+    """Return what the time of an order's drop-off costs on any vehicle, given its least trip."""
+    return _timing_cost(costs, pair[1], _after(pair[0], pair[0].earliest, trip, pair[1]))
+
+
+@inline
+def too_far(outlook: Record, pickup: complex, direct: float, budget: float) -> bool:
+    """Whether the way to a pickup and `direct` metres more must cost over the budget."""
+    radius = (budget - outlook.base) * outlook.reach - direct
+    east, north = outlook.place.real - pickup.real, outlook.place.imag - pickup.imag
+    return radius < 0.0 or east * east + north * north > radius * radius
+
+
+@inline
+def too_dear(
+    costs: Costs, vehicle: Record, route: Records, outlook: Record, pair: Records, budget: float
+) -> bool:
+    """Whether a closer bound, which counts deadlines and the other orders, is over the budget."""
+    here, pickup, dropoff, slowness = route[0], pair[0], pair[1], outlook.slowness
+    approach, direct = apart(here.place, pickup.place), apart(pickup.place, dropoff.place)
+    picked = max(here.time + slowness * approach, pickup.earliest) - _ROUNDING
+    dropped = _after(pickup, picked, slowness * direct, dropoff)
+    # With no end place the distance to it is NaN, and the last test never holds.
+    if (
+        picked > min(pickup.latest, vehicle.pickup_by)
+        or dropped > min(dropoff.latest, vehicle.finish_by)
+        or dropped + slowness * apart(dropoff.place, vehicle.end) > vehicle.end_by
+    ):
+        return True
+    budget, per_metre = budget - outlook.base, costs.travel * slowness
+    alone = per_metre * (approach + direct) + _timing_cost(costs, dropoff, dropped)
+    last = 0, here.time, 0.0
+    for k in range(1, vehicle.stops + 1):
+        stop = route[k]
+        if stop.kind != DROPOFF:
+            continue
+        # Each drop-off comes before the pair, within it or after it.
+        time, way, last = _soonest(route, k, slowness, last)
+        to_pickup, to_dropoff = apart(stop.place, pickup.place), apart(stop.place, dropoff.place)
+        counted = _timing_cost(costs, stop, time)
+
+        later = max(time + stop.after + slowness * to_pickup + pickup.before, picked)
+        before = per_metre * (way + to_pickup + direct)
+        before += _timing_cost(costs, dropoff, _after(pickup, later, slowness * direct, dropoff))
+
+        later = max(time, _after(pickup, picked, slowness * to_pickup, stop))
+        within = per_metre * (max(way, approach + to_pickup) + to_dropoff)
+        within += _timing_cost(costs, stop, later) - counted
+        within += _timing_cost(costs, dropoff, _after(stop, later, slowness * to_dropoff, dropoff))
+
+        later = max(time, _after(dropoff, dropped, slowness * to_dropoff, stop))
+        after = alone + per_metre * to_dropoff + _timing_cost(costs, stop, later) - counted
+        if min(before, within, after) > budget:
+            return True
+    return alone > budget

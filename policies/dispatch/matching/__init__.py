@@ -1,0 +1,1 @@
+"""The `matching` policy and its value functions."""

@@ -1,0 +1,156 @@
+"""Match bundles to couriers in three rounds of urgency (Reyes et al., 2018)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....datasets.jit import Record, Records, hot, inner, kernel
+from ...protocol import View
+from .bundles import arrival_time, finish_time, pickup_time
+
+ANY_MATCH = 10_000.0
+"""Added to the worth of every feasible match, so that more matches always beat fewer."""
+
+DENSE_PAIRS = 400_000
+SHORTLIST = 48
+
+Rows = NDArray[np.int64]
+Matrix = NDArray[np.float64]
+
+
+class Worth(NamedTuple):
+    """How to value a match."""
+
+    freshness_weight: float
+    priority: bool
+
+
+def match(view: View, how: Worth, bundles: Records, couriers: Rows) -> None:
+    """Tie couriers to the bundles that have none.
+
+    Past `DENSE_PAIRS` pairs, a bundle considers only its `SHORTLIST` most promising couriers.
+    """
+    if len(bundles) * len(couriers) > DENSE_PAIRS and len(couriers) > SHORTLIST:
+        return _match_shortlists(view, how, bundles, couriers)
+    from scipy.optimize import linear_sum_assignment
+
+    rows, worth, ends = _appraise_all(view, how, bundles, couriers.reshape(1, -1))
+    first = 0
+    for end in ends:
+        if end > first:
+            matched, columns = linear_sum_assignment(worth[first:end], maximize=True)
+            _tie(bundles, couriers, rows[first:end], worth[first:], matched, columns)
+        first = end
+
+
+@inner
+def _appraise(view: View, how: Worth, bundle: Record, couriers: Rows, worth: Matrix) -> int:
+    """Fill in what each courier's match is worth. Return the bundle's round, or -1 if none can."""
+    soonest = math.inf
+    for column, number in enumerate(couriers):
+        courier = view.couriers[number]
+        pickup = pickup_time(view, bundle, arrival_time(view, courier, bundle.place))
+        finish = finish_time(view, bundle, courier, pickup)
+        worth[column] = 0.0
+        if finish < math.inf:
+            soonest = min(soonest, pickup)
+            throughput = bundle.count / max(finish - courier.free_at, 1.0)
+            worth[column] = ANY_MATCH + throughput - how.freshness_weight * (pickup - bundle.ready)
+    if soonest == math.inf:
+        return -1
+    if not how.priority or soonest > bundle.punctual:
+        return 0
+    return 1 if soonest > bundle.ready else 2
+
+
+@kernel
+def _appraise_all(
+    view: View, how: Worth, bundles: Records, couriers: Rows
+) -> tuple[Rows, Matrix, tuple[int, int, int]]:
+    """Return the bundles by round, the worth of their matches, and where each round ends.
+
+    `couriers` has a row for each bundle, or one for all.
+    """
+    unsorted, rounds = np.empty((len(bundles), couriers.shape[1])), np.full(len(bundles), -1)
+    for b, bundle in enumerate(bundles):
+        if bundle.courier < 0:
+            rounds[b] = _appraise(view, how, bundle, couriers[b % len(couriers)], unsorted[b])
+    rows, worth = np.empty(len(bundles), np.int64), np.empty_like(unsorted)
+    ends, count = np.zeros(3, np.int64), 0
+    for turn in range(3):
+        for b in range(len(bundles)):
+            if rounds[b] == turn:
+                rows[count] = b
+                for column in range(couriers.shape[1]):
+                    worth[count, column] = unsorted[b, column]
+                count += 1
+        ends[turn] = count
+    return rows, worth[:count], (ends[0], ends[1], ends[2])
+
+
+@hot
+def _tie(
+    bundles: Records, couriers: Rows, rows: Rows, worth: Matrix, matched: Rows, columns: Rows
+) -> None:
+    """Record one round's matches, and withdraw their couriers from the rounds to come."""
+    for k, row in enumerate(matched):
+        column = columns[k]
+        if worth[row, column] > 0.0:
+            bundles[rows[row]].courier = couriers[column]
+            for later in range(len(rows), len(worth)):
+                worth[later, column] = 0.0
+
+
+@kernel
+def _shortlists(view: View, bundles: Records, couriers: Rows) -> Rows:
+    """Return, for each bundle, the couriers who would lose least time on it as the crow flies."""
+    east, north, free = np.empty(len(couriers)), np.empty(len(couriers)), np.empty(len(couriers))
+    for c, number in enumerate(couriers):
+        courier = view.couriers[number]
+        east[c], north[c] = courier.free_place.real, courier.free_place.imag
+        free[c] = courier.free_at + view.rules.pickup_service / 2
+    lists, keys = np.zeros((len(bundles), SHORTLIST), np.int64), np.empty(SHORTLIST)
+    losses, slowness = np.empty(len(couriers)), 1 / view.travel.speed
+    for b, bundle in enumerate(bundles):
+        x, y, ready = bundle.place.real, bundle.place.imag, bundle.ready
+        for c in range(len(couriers)):
+            way = math.sqrt((east[c] - x) ** 2 + (north[c] - y) ** 2) * slowness
+            losses[c] = 2 * max(free[c] + way, ready) - free[c]
+        keys[:] = math.inf
+        # All who are idle and in time tie. Each bundle starts elsewhere, to get others of them.
+        for turn in range(len(couriers)):
+            c = turn + b * len(couriers) // len(bundles)
+            c -= len(couriers) * (c >= len(couriers))
+            if losses[c] < keys[-1] and view.couriers[couriers[c]].pickup_by >= ready:
+                k = SHORTLIST - 1
+                while k and keys[k - 1] > losses[c]:
+                    keys[k], lists[b, k] = keys[k - 1], lists[b, k - 1]
+                    k -= 1
+                keys[k], lists[b, k] = losses[c], couriers[c]
+        for k in range(SHORTLIST):
+            if keys[k] == math.inf:
+                lists[b, k] = couriers[0]
+    return lists
+
+
+def _match_shortlists(view: View, how: Worth, bundles: Records, couriers: Rows) -> None:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+    lists, taken = _shortlists(view, bundles, couriers), np.zeros(len(view.couriers), bool)
+    rows, worth, ends = _appraise_all(view, how, bundles, lists)
+    for first, end in zip((0, *ends), ends, strict=False):
+        if end == first:
+            continue
+        own, count = lists[rows[first:end]], end - first
+        repeated = np.diff(own, prepend=-1) == 0
+        row, k = np.nonzero((worth[first:end] > 0) & ~taken[own] & ~repeated)
+        # Each bundle may take a dear column of its own. Whole costs keep the solver from cycling.
+        costs = np.append(np.round(1e4 * (2 * ANY_MATCH - worth[first + row, k])), [4e8] * count)
+        cells = np.append(row, range(count)), np.append(own[row, k], len(taken) + np.arange(count))
+        row, column = min_weight_full_bipartite_matching(csr_array((costs, cells)))
+        real = column < len(taken)
+        bundles["courier"][rows[first + row[real]]] = column[real]
+        taken[column[real]] = True

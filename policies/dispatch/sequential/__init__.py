@@ -1,0 +1,1 @@
+"""`insertion` and `rollout`, which settle one order at a time."""

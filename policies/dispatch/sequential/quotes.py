@@ -1,0 +1,168 @@
+"""What it costs, in the scenario's own money, to give one order to one courier."""
+
+import math
+
+import numpy as np
+from pydantic import Field
+
+from ....datasets.jit import Record, Records, inline, kernel, pasted
+from ....datasets.settings import Settings
+from ....datasets.travel import UNIFORM, Travel, metres
+from ...decision import set_step
+from ...protocol import Context
+from ...routing.insertion import Costs, best_insertion, insert, route_cost
+from ...routing.rebuilding import adopt, rebuild
+from ...routing.schedule import reach
+from ...search.fleet import Fleet, fleet_steps
+from ...state import REJECT, TOLERANCE
+
+TIE_BREAK = 0.001
+"""Money for a minute of travel or lateness: enough to order equal costs, too little to do more."""
+
+MAX_REBUILT_STOPS = 40
+"""Longer routes are only inserted into: rebuilding takes the fourth power of their length."""
+
+TERMS = np.dtype(
+    [
+        ("per_order", "f8"),
+        ("per_loaded_metre", "f8"),
+        ("per_minute", "f8"),  # of travel
+        ("lateness", "f8"),
+        ("rejection", "f8"),
+        ("may_reject", "?"),  # an order that a courier could serve
+        ("retry", "?"),
+        ("adaptive", "?"),
+        ("mixed_bundles", "?"),
+    ],
+    align=True,
+)
+"""A policy has two rows, dedicated then crowd, which differ in the first three fields only."""
+
+
+class OnEachOrder(Settings):
+    """What the policies that settle each order as it comes have in common."""
+
+    adaptive: bool = Field(
+        False, description="Also try building each route afresh (AR), not only inserting (NR)."
+    )
+    minute_cost: float | None = Field(
+        None,
+        gt=0,
+        description="What a minute of travel is worth to later orders, on top of any pay for it. "
+        "Unless set: for insertion a tie-break, for rollout a hundredth of the cost of rejection.",
+    )
+    retry: bool | None = Field(
+        None,
+        description="Try an order that finds no courier again, instead of rejecting it at once. "
+        "Unless set, only where the scenario has no cost of rejection.",
+    )
+
+    @property
+    def interval(self) -> None:
+        """These policies wake on each order."""
+        return None
+
+    def terms(self, context: Context, usual_minute_cost: float = 0.0) -> Records:
+        """Return the two `TERMS` rows for a day's pay."""
+        pay, terms = context.pay, np.zeros(2, TERMS)
+        minute_cost = self.minute_cost or max(usual_minute_cost, TIE_BREAK)
+        for row, rates in zip(terms, (pay.dedicated, pay.crowd), strict=True):
+            travel = rates.per_minute + rates.per_km * context.travel.speed / 1000
+            row["per_order"], row["per_loaded_metre"] = rates.per_order, rates.per_loaded_km / 1000
+            row["per_minute"] = travel + minute_cost
+        terms["lateness"] = pay.lateness + TIE_BREAK
+        terms["may_reject"] = priced = pay.rejection > 0
+        # Free rejection is an omission, not an invitation: losing an order must outweigh any trip.
+        trip = terms["per_order"] + 10_000 * terms["per_loaded_metre"]
+        trip += 60 * (terms["per_minute"] + terms["lateness"])
+        terms["rejection"] = pay.rejection if priced else 100 * trip.max()
+        terms["retry"] = not priced if self.retry is None else self.retry
+        terms["adaptive"], terms["mixed_bundles"] = self.adaptive, context.rules.mixed_bundles
+        return terms
+
+
+@inline
+def route_costs(terms: Record) -> Costs:
+    """Return the weights of a route under one row of terms."""
+    return Costs(terms.per_minute, terms.lateness, 0.0, terms.mixed_bundles, 1 << 30)
+
+
+@inline
+def fee(travel: Travel, terms: Record, pair: Records) -> float:
+    """Return the pay for an order that does not depend on the route."""
+    if terms.per_loaded_metre == 0.0:
+        return terms.per_order
+    return terms.per_order + terms.per_loaded_metre * metres(travel, pair[0].place, pair[1].place)
+
+
+@inline
+def loss(terms: Record, order: Record) -> float:
+    """Return the cost of not serving an order, its revenue included."""
+    return terms.rejection + max(order.value, 0.0)
+
+
+@inline
+def _hopeless(
+    travel: Travel, costs: Costs, vehicle: Record, route: Records, pair: Records, bound: float
+) -> bool:
+    """Whether the order would be late or reach the bound even if the courier had no other."""
+    if vehicle.in_hand >= vehicle.max_orders:
+        return True
+    alone = 0.0
+    if travel.kind == UNIFORM:  # Otherwise a detour can be the quicker way.
+        pickup, approach = reach(travel, vehicle.pace, route[0], route[0].time, pair[0])
+        dropoff, trip = reach(travel, vehicle.pace, pair[0], pickup, pair[1])
+        if pickup > pair[0].latest + TOLERANCE or dropoff > pair[1].latest + TOLERANCE:
+            return True
+        alone = costs.travel * (approach + trip)
+    if alone < bound:
+        return False
+    return vehicle.stops == 0 or alone - route_cost(travel, costs, vehicle, route) >= bound
+
+
+@pasted
+def quote(
+    travel: Travel,
+    terms: Record,
+    vehicle: Record,
+    route: Records,
+    pair: Records,
+    scratch: Records,
+    bound: float,
+) -> tuple[float, int, int]:
+    """Return the cost of adding the pair, or inf if not below `bound`, and where it goes.
+
+    The places are as `best_insertion` gives them, or -1 if the route in `scratch` is better.
+    """
+    costs, paid = route_costs(terms), fee(travel, terms, pair)
+    if _hopeless(travel, costs, vehicle, route, pair, bound - paid):
+        return math.inf, -1, -1
+    extra, i, j = best_insertion(travel, costs, vehicle, route, pair, bound - paid)
+    if terms.adaptive and 0 < vehicle.stops <= MAX_REBUILT_STOPS:
+        bound = min(bound - paid, extra)
+        rebuilt = rebuild(travel, costs, vehicle, route, pair, scratch, bound)
+        if rebuilt < math.inf:
+            return paid + rebuilt, -1, -1
+    return paid + extra, i, j
+
+
+@pasted
+def take(
+    travel: Travel, terms: Record, vehicle: Record, route: Records, pair: Records, scratch: Records
+) -> float:
+    """Add the pair to a route in the cheapest way and return the cost; if inf, nothing changed."""
+    cost, i, j = quote(travel, terms, vehicle, route, pair, scratch, math.inf)
+    if i >= 0:
+        insert(travel, vehicle, route, pair, i, j)
+    elif cost < math.inf:
+        adopt(vehicle, route, scratch)
+    return cost
+
+
+@kernel
+def steps_for(fleet: Fleet, rejected: Records) -> Records:
+    """Return the decision that gives out the changed routes and rejects some orders."""
+    steps = fleet_steps(fleet, len(rejected))
+    for row, order in enumerate(rejected):
+        set_step(steps[len(steps) - len(rejected) + row], REJECT, -1, order)
+    return steps

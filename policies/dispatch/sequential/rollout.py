@@ -1,0 +1,81 @@
+"""Settle each order in the way that leaves the next few sampled orders cheapest."""
+
+import math
+
+import numpy as np
+from pydantic import Field
+
+from ....datasets.day import ORDER
+from ....datasets.jit import Records, kernel
+from ...forecasting import ForecastSettings
+from ...protocol import Context, Decide, View
+from ...search.fleet import open_fleet, set_pair, widened
+from ...state import ORDER_STATE, STOP, TOLERANCE
+from .lookahead import KEPT, Futures, plant, value_actions
+from .quotes import OnEachOrder, loss, steps_for
+
+HORIZON = 60.0
+"""Minutes sampled beyond a draw's last use. Later orders hardly depend on the present one."""
+
+
+class Rollout(ForecastSettings, OnEachOrder):
+    """Try every courier, and rejection, on the same sampled futures, and take the cheapest.
+
+    The Monte Carlo policy (MC) of Zhao, Alfandari and Archetti (2024).
+    """
+
+    samples: int = Field(10, ge=1, le=1000, description="Futures sampled from the forecast (|S|).")
+    depth: int = Field(3, ge=0, le=50, description="Orders of each future played out (χ).")
+    redraw: float = Field(
+        5.0, ge=0, le=60, description="Minutes for which a draw of the futures is used; 0 is once."
+    )
+
+    def start(self, context: Context) -> Decide:
+        # A few orders ahead is too near to see what a detour costs, so minutes have a price.
+        terms, outlook = self.terms(context, context.pay.rejection / 100), self.outlook(context)
+        drawn_at, futures = -math.inf, self._futures([np.empty(0, ORDER)])
+
+        def decide(view: View) -> Records:
+            nonlocal drawn_at, futures
+            if view.now >= drawn_at + self.redraw:
+                draws = outlook.samples(view, view.now + self.redraw + HORIZON, self.samples)
+                drawn_at, futures = view.now, self._futures(draws)
+            if futures.kept.shape[1] < len(view.on_duty):
+                shape = (self.samples * self.depth, 2 * len(view.on_duty))
+                futures = futures._replace(kept=np.zeros(shape, KEPT))
+            return _dispatch(view, terms, futures)
+
+        return decide
+
+    def _futures(self, draws: list[Records]) -> Futures:
+        ends = np.cumsum([len(draw) for draw in draws])
+        # As rows of the view's kind, so that both share their compiled code.
+        orders = np.zeros(ends[-1], ORDER_STATE)
+        orders[list(ORDER.names or ())] = np.concatenate(draws, dtype=ORDER)
+        return Futures(orders, ends, np.zeros((self.samples * self.depth, 0), KEPT))
+
+
+@kernel
+def _dispatch(view: View, terms: Records, futures: Futures) -> Records:
+    fleet, pair = open_fleet(view, 1), np.empty(2, STOP)
+    size = len(fleet.vehicles)
+    values, rejected, count = np.empty(size + 1), np.empty(len(view.waiting), np.int64), 0
+    for number in view.waiting:
+        set_pair(pair, view.orders[number], number, view.rules)
+        values[size] = loss(terms[0], view.orders[number]) if terms[0].may_reject else math.inf
+        tree = plant(view.travel, terms, fleet, futures)
+        value_actions(view, tree, futures, pair, values)
+        best, chosen = values[size], -1
+        for v in range(size):
+            if values[v] < best:
+                best, chosen = values[v] - TOLERANCE, v
+        if chosen >= 0:
+            fleet.vehicles[chosen] = tree.vehicles[size + chosen]
+            if fleet.vehicles[chosen].stops >= fleet.routes.shape[1]:
+                fleet = widened(fleet, 4)
+            for k in range(1, fleet.vehicles[chosen].stops + 1):
+                fleet.routes[chosen, k] = tree.routes[size + chosen, k]
+        elif not terms[0].retry:
+            rejected[count] = number
+            count += 1
+    return steps_for(fleet, rejected[:count])

@@ -1,0 +1,1 @@
+"""Pay guarantees, as a policy follows them."""

@@ -1,0 +1,92 @@
+"""A policy's working copy of the couriers' routes, and the decision that follows from it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...datasets.jit import Record, Records, inline, inner, kernel
+from ...datasets.rules import Rules
+from ..decision import STEP, set_step
+from ..protocol import View
+from ..routing.schedule import set_dropoff, set_pickup
+from ..state import CLEAR, STOP, VEHICLE
+
+
+class Fleet(NamedTuple):
+    """Vehicles and their scheduled routes: `routes[v, :vehicles[v].stops + 1]`."""
+
+    vehicles: Records
+    routes: Records
+
+
+@inline
+def set_pair(pair: Records, order: Record, number: int, rules: Rules) -> None:
+    """Fill two stops with an order's pickup and drop-off."""
+    set_pickup(pair[0], order, number, rules)
+    set_dropoff(pair[1], order, number, rules)
+
+
+@inline
+def load_vehicle(view: View, number: int, vehicle: Record, route: Records) -> None:
+    """Copy one courier's limits and route out of the view."""
+    courier = view.couriers[number]
+    vehicle.courier, vehicle.crowd, vehicle.off = number, courier.crowd, courier.off
+    vehicle.end, vehicle.end_by, vehicle.home_weight = courier.end, courier.end_by, 0.0
+    vehicle.pickup_by, vehicle.finish_by = courier.pickup_by, courier.finish_by
+    vehicle.capacity, vehicle.max_orders = courier.capacity, courier.max_orders
+    vehicle.pace, vehicle.stops, vehicle.in_hand = courier.pace, courier.stops, courier.in_hand
+    vehicle.changed = False
+    for k in range(courier.stops + 1):
+        route[k] = view.routes[number, k]
+
+
+@inner
+def _load_fleet(view: View, vehicles: Records, routes: Records) -> None:
+    # Apart from `open_fleet`, which would count references to the view's arrays for each courier.
+    for v in range(len(vehicles)):
+        load_vehicle(view, view.on_duty[v], vehicles[v], routes[v])
+
+
+@kernel
+def open_fleet(view: View, more_orders: int) -> Fleet:
+    """Copy the couriers on duty, with room in every route for `more_orders` further orders."""
+    longest = 0
+    for number in view.on_duty:
+        longest = max(longest, view.couriers[number].stops)
+    vehicles = np.empty(len(view.on_duty), VEHICLE)
+    routes = np.empty((len(vehicles), longest + 2 * more_orders + 1), STOP)
+    _load_fleet(view, vehicles, routes)
+    return Fleet(vehicles, routes)
+
+
+@kernel
+def widened(fleet: Fleet, more_orders: int) -> Fleet:
+    """Return the fleet with room in every route for a further `more_orders` orders."""
+    routes = np.empty((len(fleet.vehicles), fleet.routes.shape[1] + 2 * more_orders), STOP)
+    for v, vehicle in enumerate(fleet.vehicles):
+        for k in range(vehicle.stops + 1):
+            routes[v, k] = fleet.routes[v, k]
+    return Fleet(fleet.vehicles, routes)
+
+
+@kernel
+def fleet_steps(fleet: Fleet, spare: int) -> Records:
+    """Return the decision that gives each changed vehicle its route.
+
+    The last `spare` rows are left for the caller to fill, with rejections for instance.
+    """
+    count = spare
+    for vehicle in fleet.vehicles:
+        if vehicle.changed:
+            count += vehicle.stops + 1
+    steps = np.empty(count, STEP)
+    row = 0
+    for v, vehicle in enumerate(fleet.vehicles):
+        if vehicle.changed:
+            set_step(steps[row], CLEAR, vehicle.courier, -1)
+            for k in range(1, vehicle.stops + 1):
+                stop, step = fleet.routes[v, k], steps[row + k]
+                set_step(step, stop.kind, vehicle.courier, stop.order)
+                step.place, step.hold = stop.place, stop.hold
+            row += vehicle.stops + 1
+    return steps

@@ -1,0 +1,158 @@
+"""A job submitted to a real multi-node cluster, with MLflow and S3 servers, all on loopback."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import polars as pl
+import psutil
+import pytest
+from polars.testing import assert_frame_equal
+
+from courierlab.pipeline import run
+from courierlab.pipeline.storage.files import Folder
+from courierlab.pipeline.tracking.mlflow_store import client
+from support.experiments import COMMAND, QUICK, assert_same_rows, write_experiment
+from support.servers import s3_bucket
+
+SCRIPT = Path(__file__).parents[3] / "infra" / "local_cluster.py"
+
+# On node-1 it stalls in its third run, so that the node is sure to die with work in hand.
+STALLING = """
+
+import itertools, pathlib, sys, time
+RUNS = itertools.count()
+
+class Stalling(Dice):
+    def start(self, context):
+        ray = sys.modules.get("ray")  # The test's own process may have joined a Ray too.
+        if ray and ray.is_initialized() and ray.get_runtime_context().get_task_id():
+            import courierlab.workers
+            assert "py_modules_files" in courierlab.workers.__file__, "not the driver's code"
+            here = ray.get_runtime_context().get_node_id()
+            name = next(node["NodeName"] for node in ray.nodes() if node["NodeID"] == here)
+            if name == "node-1" and next(RUNS) == 3:
+                pathlib.Path(self.marker).touch()
+                time.sleep(600)
+            if name == "node-2" and not os.path.exists(self.marker):
+                time.sleep(1)
+        return super().start(context)
+"""
+
+
+def control(folder, *arguments):
+    command = [sys.executable, SCRIPT, *arguments, "--dir", folder]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+@pytest.fixture(scope="module")
+def bucket():
+    with s3_bucket("cluster") as address:
+        yield address
+
+
+@pytest.fixture(scope="module")
+def cluster(bucket, tmp_path_factory):
+    """The cluster's folder and variables. Stopping must end all of it, and nothing else."""
+    folder = tmp_path_factory.mktemp("cluster")
+    with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as bystander:
+        control(folder, "start", "--nodes", "2")
+        try:
+            state = json.loads((folder / "cluster.json").read_text())
+            leaders = [psutil.Process(pid) for pid, _ in state["services"].values()]
+            started = [each for leader in leaders for each in leader.children(recursive=True)]
+            own = {k: v for k, v in os.environ.items() if not k.startswith("RAY_AUTH")}
+            yield folder, own | state["environment"], started
+        finally:
+            control(folder, "stop")
+        assert bystander.poll() is None
+    assert not [
+        p for p in leaders + started if p.is_running() and p.status() != psutil.STATUS_ZOMBIE
+    ]
+
+
+def test_it_listens_on_loopback_and_wants_its_token(cluster):
+    import requests
+
+    _, environment, started = cluster
+    listening = {
+        connection.laddr.ip.removeprefix("::ffff:")
+        for process in started
+        if process.is_running()
+        for connection in process.net_connections()
+        if connection.status == psutil.CONN_LISTEN
+    }
+    assert "127.0.0.1" in listening
+    assert listening <= {"127.0.0.1", "::1"}
+    with requests.Session() as session:
+        session.trust_env = False
+        assert session.get(f"{environment['RAY_API_SERVER_ADDRESS']}/api/jobs/").status_code == 401
+
+
+JOBS = {
+    "tune": (
+        "tune experiment.toml --policy dice --trials 3 --holdout 2 --out {}",
+        "trials.parquet",
+    ),
+    "train": (
+        "train experiment.toml --policy learned --iterations 4 --round-size 2 --out {}/v.parquet",
+        "v.parquet",
+    ),
+    "plan": (
+        "plan freight --set 1A --sample 3 --replications 2 --scenarios 50 --out {}",
+        "reservations.parquet",
+    ),
+}
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_other_jobs_give_on_the_cluster_what_they_give_in_one_process(cluster, job, tmp_path):
+    _, environment, _ = cluster
+    line, file = JOBS[job]
+    tables = 'search.interval = [2.0, 20.0]\n[policies.learned]\nuse = "matching"'
+    write_experiment(tmp_path, dice=tables, days=2, crowds=1)
+    ways = {"there": ["--address", environment["RAY_ADDRESS"]], "here": ["--serial"]}
+    for out, way in ways.items():
+        command = [*COMMAND, *line.format(out).split(), *way, "--no-track"]
+        subprocess.run(command, cwd=tmp_path, env=environment, check=True, timeout=400)
+    there, here = (pl.read_parquet(tmp_path / out / file) for out in ways)
+    assert there.height > 1
+    assert_frame_equal(there, here, check_exact=True)
+
+
+def test_a_submitted_job_survives_the_loss_of_a_node(cluster, bucket, tmp_path):
+    folder, environment, _ = cluster
+    file = write_experiment(tmp_path, 'keep = "orders"', f'marker = "{tmp_path}/stalled"', days=30)
+    file.write_text(file.read_text().replace("dice.py:Dice", "dice.py:Stalling"))
+    (tmp_path / "dice.py").write_text((tmp_path / "dice.py").read_text() + STALLING)
+    run(file, tmp_path / "serial", **QUICK)
+    for path in (file, tmp_path / "dice.py"):
+        Folder(bucket).write_bytes(path.name, path.read_bytes())
+        path.unlink()
+
+    submit = [sys.executable, "-m", "ray.scripts.scripts", "job", "submit", "--"]
+    command = ["courierlab", "run", f"{bucket}/experiment.toml", "--out", f"{bucket}/out"]
+    with subprocess.Popen(submit + command, env=environment) as job:
+        try:
+            deadline = time.monotonic() + 400
+            while not (tmp_path / "stalled").exists():
+                assert job.poll() is None and time.monotonic() < deadline
+                time.sleep(0.2)
+            control(folder, "kill", "node-1")
+            assert job.wait(timeout=400) == 0
+        finally:
+            job.kill()
+
+    assert "node-1: stopped\nnode-2: running" in control(folder, "status")
+    assert_same_rows(f"{bucket}/out", tmp_path / "serial", ["runs", "hours", "places", "orders"])
+    mlflow = client(environment["MLFLOW_TRACKING_URI"])
+    tracked = mlflow.search_runs([mlflow.get_experiment_by_name("experiment").experiment_id])
+    assert sorted(each.info.run_name for each in tracked) == [
+        "run",
+        "town / dice",
+        "town / nearest",
+    ]
+    assert len(list(folder.glob("artifacts/**/report.html"))) == 1

@@ -1,0 +1,179 @@
+"""The import as users run it: on the walk-through's log, on real logs and on awkward ones."""
+
+import csv
+import json
+import re
+import shlex
+import shutil
+from datetime import timedelta
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from courierlab.pipeline import import_orders, run
+from courierlab.pipeline.reporting.backtest import by_order, by_run
+from support.logs import HEADER, NOON, as_text, order_rows, save
+
+ROOT = Path(__file__).parents[3]
+CLEAN = as_text(order_rows())
+LOCAL = ("--serial", "--no-track")
+NEW_YORK = {
+    "placed_at": "when_the_delivery_started",
+    "courier_id": "jumpman_id",
+    "picked_up_at": "when_the_Jumpman_left_pickup",
+    "delivered_at": "when_the_Jumpman_arrived_at_dropoff",
+}
+
+
+def test_the_walkthrough_prints_what_it_says(cli, tmp_path, monkeypatch):
+    text = (ROOT / "docs/walkthrough.md").read_text(encoding="utf-8")
+    shutil.copytree(ROOT / "examples/own-city", tmp_path / "examples/own-city")
+    monkeypatch.chdir(tmp_path)
+    steps = re.findall(r"```sh\ncourierlab (.*)\n```\n\n```text\n([^`]*)```", text)
+    assert len(steps) == text.count("```sh") == 6
+    for command, shown in steps:
+        done = cli(*shlex.split(command), *LOCAL * command.startswith("run"))
+        assert done.status == (2 if shown.startswith("Error") else 0), done.err
+        for line in shown.splitlines():
+            assert " ".join(line.split()) in " ".join((done.out + done.err).split())
+    assert (
+        re.findall(r"```toml\n([^`]*)", text)[0]
+        in Path("examples/own-city/growth.toml").read_text()
+    )
+
+    assert "Backtest" in Path("results/logged/report.html").read_text(encoding="utf-8")
+    gaps = by_run(pl.read_parquet("results/logged/runs/**/*.parquet")).filter(policy="nearest")
+    assert gaps["gap"].to_list() == pytest.approx([-2, -2], abs=0.5)
+    means = pl.read_parquet("results/growth/runs/**/*.parquet")
+    means = means.group_by("policy").agg(pl.mean("cost_per_order", "click_to_door_mean"))
+    assert means.sort("click_to_door_mean")["policy"][-1] == "drace"
+    assert means.sort("cost_per_order")["policy"].to_list() == [
+        "drace",
+        "rolling-horizon",
+        "nearest",
+    ]
+
+
+def experiment(path, *policies):
+    return {
+        "name": "test",
+        "keep": "orders",
+        "scenarios": {"city": {"source": "tables", "path": str(path)}},
+        "policies": {name: {"use": name} for name in policies},
+    }
+
+
+def lines(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize(
+    ("size", "strays", "policies"),
+    [
+        ("small", 0, ["nearest", "rolling-horizon", "drace"]),
+        ("medium", 0, ["nearest", "rolling-horizon"]),
+        ("large", 7, ["nearest"]),  # benchmarks/own_city.py runs the rest
+    ],
+)
+def test_the_colombian_days_import_and_run(data, tmp_path, size, strays, policies):
+    folder = data / "logs" / f"colombia-{size}"
+    orders, couriers = (len(lines(folder / name)) for name in ("orders.csv", "couriers.csv"))
+    result = import_orders(folder, tmp_path / "city", skip_bad_rows=True)
+    assert result.accounts.rows() == [
+        ("orders", orders, orders, 0, 0),
+        ("couriers", couriers, couriers - strays, 0, strays),
+    ]
+    runs = run(
+        experiment(tmp_path / "city", *policies), tmp_path / "out", serial=True, track=False
+    ).runs
+    assert runs["orders"].to_list() == [orders] * len(policies)
+    assert (runs["delivered_share"] > 0.99).all()
+
+
+def test_the_new_york_log_needs_only_a_map(data, tmp_path):
+    rows = lines(data / "logs/new-york.csv")
+    ids = {row["delivery_id"] for row in rows}
+    result = import_orders(data / "logs/new-york.csv", tmp_path / "city", map=NEW_YORK)
+    assert result.accounts.rows() == [("orders", len(rows), len(ids), len(rows) - len(ids), 0)]
+    assert set(result.orders["order_id"]) == ids
+    runs = run(
+        experiment(tmp_path / "city", "nearest"), tmp_path / "out", serial=True, track=False
+    ).runs
+    assert (len(runs), runs["orders"].sum()) == (30, len(ids))
+
+
+def test_the_backtest_finds_a_known_gap(tmp_path):
+    """A log that is the simulation itself, but three minutes later at the door."""
+    rows = order_rows(20)
+    shifts = save(tmp_path, "on,off\n" + "700,1000\n" * 6, "shifts.csv")
+
+    def simulated(name, content):
+        import_orders(save(tmp_path, content), tmp_path / name, couriers=shifts)
+        return run(
+            experiment(tmp_path / name, "nearest"),
+            tmp_path / name / "out",
+            serial=True,
+            track=False,
+        )
+
+    first = simulated("first", as_text(rows))
+    assert by_run(first.runs).is_empty()
+    times = first.scan("orders").sort("order_id").select("picked_up_at", pl.col("delivered_at") + 3)
+    logged = [[NOON + timedelta(minutes=m - 720) for m in row] for row in times.collect().rows()]
+    content = as_text(
+        [a + b for a, b in zip(rows, logged, strict=True)],
+        [*HEADER, "picked_up_at", "delivered_at"],
+    )
+    second = simulated("second", content)
+    assert by_run(second.runs)["gap"].to_list() == pytest.approx([-3, 0], abs=1e-4)
+    errors = dict(by_order(second.scan("orders")).select("time", "error").rows())
+    assert errors == pytest.approx(
+        {"click-to-door": 3, "pickup to door": 3, "placed to pickup": 0}, abs=1e-4
+    )
+
+
+def test_the_mapping_is_saved_for_next_time(cli, tmp_path):
+    path, out = (
+        save(
+            tmp_path,
+            as_text(order_rows(), time=lambda t: f"{t:03/04/%Y %H:%M}").replace("placed_at", "t0"),
+        ),
+        tmp_path / "out",
+    )
+    assert (
+        "--dates dmy or --dates mdy"
+        in cli("import", path, "--out", out, "--map", "placed_at=t0").err
+    )
+    assert not out.exists()
+    assert cli("import", path, "--out", out, "--map", "placed_at=t0", "--dates", "dmy").status == 0
+    for where in (["--out", out], ["--out", tmp_path / "other", "--mapping", out / "mapping.json"]):
+        again = json.loads(cli("import", path, *where, "--json").out)
+        assert {"table": "orders", "field": "placed_at", "column": "t0"} in again["mapping"]
+        assert pl.read_parquet(where[1] / "orders.parquet")["day"][0] == "2026-04-03"
+    assert "is for other files" in cli("import", save(tmp_path, CLEAN), "--out", out).out
+
+
+def test_users_text_stays_text(cli, tmp_path):
+    rows, odd = order_rows(), "[bold]<script>x</script>\x1b[31m"
+    rows[0][:3] = ["=1+1", "@SUM(A1)", odd]
+    path = save(tmp_path, as_text([[*row, "x"] for row in rows], [*HEADER, odd]))
+    stopped = cli("import", path, "--out", tmp_path / "out")
+    done = cli("import", path, "--out", tmp_path / "out", "--skip-bad-rows")
+    for shown in (stopped.err, done.out):
+        assert "[bold]<script>x</script>" in shown and "\x1b" not in shown
+    page = (tmp_path / "out/summary.html").read_text(encoding="utf-8")
+    assert "<script>x" not in page and "&lt;script&gt;x" in page
+    (reject,) = lines(tmp_path / "out/rejects.csv")
+    assert (reject["row"], reject["order_id"], reject["restaurant"]) == ("2", "'=1+1", "'@SUM(A1)")
+    cli("import", save(tmp_path, CLEAN), "--out", tmp_path / "out")
+    assert not (tmp_path / "out/rejects.csv").exists()
+
+
+def test_an_import_never_replaces_the_users_own_file(cli, tmp_path):
+    path = tmp_path / "orders.parquet"
+    pl.DataFrame(order_rows(), HEADER, orient="row").write_parquet(path)
+    before = path.read_bytes()
+    assert "Choose another --out" in cli("import", path, "--out", tmp_path).err
+    assert path.read_bytes() == before

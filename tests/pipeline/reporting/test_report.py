@@ -1,0 +1,86 @@
+"""The verdict's words follow the numbers, and the page works offline in a real browser."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from courierlab.pipeline import Results, run
+from courierlab.pipeline.experiments.experiment import load_experiment
+from courierlab.pipeline.experiments.manifest import Manifest
+from courierlab.pipeline.reporting.verdict import verdicts
+from courierlab.pipeline.storage.files import Folder
+from courierlab.pipeline.storage.store import Store
+from support.experiments import small
+
+NOISE = np.random.default_rng(1).normal(size=(3, 30))
+
+
+def verdict_on(folder, times, shares=(1, 1, 1)):
+    """The verdict on policies a, b, ... with these click-to-door times by day."""
+    names = "abc"[: len(times)]
+    frames = [
+        pl.DataFrame({"click_to_door_mean": 30.0 + np.asarray(values)}).with_columns(
+            scenario=pl.lit("town"),
+            day=pl.int_range(pl.len()).cast(pl.String),
+            crowd=0,
+            policy=pl.lit(name),
+            run_id=pl.lit(name) + pl.int_range(pl.len()).cast(pl.String),
+            delivered_share=float(share),
+        )
+        for name, values, share in zip(names, times, shares, strict=False)
+    ]
+    with Store(folder) as store:
+        store.add({"runs": pl.concat(frames)})
+    experiment = load_experiment(small(policies={name: {"use": "nearest"} for name in names}))
+    return verdicts(Results(Folder(folder), Manifest.of(experiment, 0)))[0].text
+
+
+@pytest.mark.parametrize(
+    ("times", "expected"),
+    [
+        (np.add(NOISE[:2], [[0], [-5]]), "b wins on mean click-to-door"),
+        (np.add(NOISE[:2], [[0], [5]]), "a wins on mean click-to-door"),
+        (NOISE[:2], "No clear winner"),
+        (np.add(NOISE, [[0], [-5], [-5]]), "is within noise"),
+        (np.add(NOISE, [[0], [-5], [-9]]), "So is its lead over b"),
+        (NOISE[[0, 0]], "Nobody wins"),
+        ([[0], [-9]], "One run cannot tell"),
+    ],
+)  # fmt: skip
+def test_the_verdict_claims_no_more_than_the_days_show(times, expected, tmp_path):
+    assert expected in verdict_on(tmp_path, times)
+
+
+def test_a_winner_that_drops_orders_is_called_out(tmp_path):
+    text = verdict_on(tmp_path, NOISE[:2] + np.array([[0], [-5]]), shares=(1, 0.8))
+    assert "b delivers 80% of the orders and a 100%" in text
+
+
+def test_the_page_draws_offline_and_shows_names_as_text(page, tmp_path):
+    name = "_<img src=x>$\\frac$"
+    policies = small()["policies"]
+    run(small(name="<b>A&B</b>", policies=policies | {name: policies["seldom"]}), tmp_path,
+        serial=True, track=False)  # fmt: skip
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(address := (tmp_path / "report.html").as_uri())
+    assert [url for url in requests if not url.startswith("data:")] == [address]
+    assert page.inner_text("h1") == "<b>A&B</b>"
+    assert name in page.inner_text("table")
+    drawn = page.eval_on_selector_all("img", "all => all.map(i => i.naturalWidth > 500 && i.alt)")
+    assert drawn == [
+        *("Differences", "Cost against service", "How much is left to gain"),
+        *("Service over the day", "Lateness by place"),
+    ]
+    page.click("summary >> text=seldom")
+    assert page.locator("td:visible", has_text="Ready-to-pickup, median").count() == 1
+
+
+def test_days_with_no_orders_or_no_couriers_give_a_report(tmp_path):
+    town = {"source": "city", "orders_per_day": 20}
+    scenarios = {"quiet": town | {"orders_per_day": 0}, "strike": town | {"supply": 0}}
+    experiment = small(days=2, crowds=1, keep="moves", scenarios=scenarios)
+    results = run(experiment, tmp_path, serial=True, track=False)
+    assert (results.status, results.runs["delivered"].to_list()) == (0, [0] * 8)
+    assert pl.read_parquet(tmp_path / "moves/**/*.parquet").height == 0
+    assert "Nobody wins" in (tmp_path / "report.html").read_text()

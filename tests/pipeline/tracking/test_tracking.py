@@ -1,0 +1,61 @@
+"""What reaches MLflow, at once or after it has been down."""
+
+import pytest
+
+from courierlab.pipeline import run
+from courierlab.pipeline.storage.files import Folder
+from courierlab.pipeline.tracking import tracker as tracking
+from courierlab.pipeline.tracking.mlflow_store import client
+from support.experiments import small
+from support.servers import free_port
+
+
+@pytest.fixture
+def mlflow(private_mlflow):
+    return client(private_mlflow)
+
+
+def runs_by_name(mlflow, experiment):
+    found = mlflow.search_runs([mlflow.get_experiment_by_name(experiment).experiment_id])
+    assert len({each.info.run_name for each in found}) == len(found)
+    return {each.info.run_name: each for each in found}
+
+
+def test_records_wait_while_mlflow_is_down_and_report_sends_them_once(
+    mlflow, cli, tmp_path, monkeypatch, capsys
+):
+    with monkeypatch.context() as down:
+        down.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{free_port()}")
+        results = run(small(name="outage"), tmp_path, serial=True)
+    assert (results.status, results.count) == (0, 12)
+    assert f"courierlab report {tmp_path}" in capsys.readouterr().err
+    assert cli("report", tmp_path).status == 0
+    assert tracking.resend(Folder(tmp_path)) == 0
+
+    found = runs_by_name(mlflow, "outage")
+    assert set(found) == {"run", "town / often", "town / seldom"}
+    assert {each.info.status for each in found.values()} == {"FINISHED"}
+    parent, child = found["run"], found["town / seldom"].data
+    assert child.tags["mlflow.parentRunId"] == parent.info.run_id
+    assert child.tags["hash.policy"] == results.manifest.policies[1].fingerprint
+    assert (child.params["policy.interval"], parent.data.params["crowds"]) == ("10.0", "2")
+    row = results.comparison.filter(policy="seldom", metric="cost_total").row(0, named=True)
+    names = ("cost_total", "difference/cost_total", "difference_ci_low/cost_total")
+    assert [child.metrics[name] for name in names] == [
+        row[k] for k in ("mean", "difference", "ci_low")
+    ]
+    files = {each.path for each in mlflow.list_artifacts(parent.info.run_id)}
+    assert files >= {"report.html", "comparison.parquet", "experiment.json"}
+
+
+def test_curves_are_sent_while_a_job_runs_under_any_name(mlflow, monkeypatch):
+    monkeypatch.setattr(tracking, "SEND_SECONDS", 0.0)
+    monkeypatch.setattr(tracking, "CONNECT_SECONDS", 0.0)
+    with pytest.raises(ZeroDivisionError), tracking.track("curves", "train") as job:
+        for step, value in enumerate([3.0, float("nan"), 1.0]):
+            job.metrics({"../cost [$]": value}, step)
+        live = runs_by_name(mlflow, "curves")["train"]
+        raise ZeroDivisionError
+    history = mlflow.get_metric_history(live.info.run_id, *live.data.metrics)
+    assert [(point.step, point.value) for point in history] == [(0, 3.0), (2, 1.0)]
+    assert (live.info.status, mlflow.get_run(live.info.run_id).info.status) == ("RUNNING", "FAILED")
