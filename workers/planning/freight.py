@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ...datasets.freight.network import Network
 from ...datasets.randomness.streams import stream
 from ...policies.planners.freight.evaluation import evaluate
-from ...policies.planners.freight.local_search import Plan
+from ...policies.planners.freight.local_search import Reservations
 from ...policies.planners.freight.sample_problem import Candidate, solve_sample
 from ...policies.planners.freight.settings import Sampling
 
@@ -20,7 +20,7 @@ class Shard(NamedTuple):
 
     purpose: str
     start: int
-    plans: list[Plan]
+    plans: list[Reservations]
 
 
 def solve_replication(job: tuple[Network, Sampling], number: int | None) -> Candidate:

@@ -1,22 +1,21 @@
 """Good plans quickly, which let the solver prune and stand in when it runs out of time."""
 
-import time
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ....datasets.freight.network import Network
 from ....datasets.jit import Records
+from .. import clock
 from .allocation import allocate
 from .model import Floats
 
-Plan = NDArray[np.bool_]
+Reservations = NDArray[np.bool_]  # by option
 
 # A neighbour is costed by the best allocation within a few nodes, which never flatters it.
 NODES, SPARE_STEPS = 6, 10_000
 
 
-def round_plan(network: Network, shares: Floats) -> Plan:
+def round_plan(network: Network, shares: Floats) -> Reservations:
     """Round a relaxed plan. A site that is half served in all keeps its weightiest option."""
     plan, sites = shares > 0.5, network.options["site"]
     for site in np.flatnonzero(np.bincount(sites, shares) >= 0.5):
@@ -25,14 +24,19 @@ def round_plan(network: Network, shares: Floats) -> Plan:
 
 
 def improve(
-    network: Network, paths: Records, plan: Plan, cost: float, demand: Floats, deadline: float
-) -> Plan:
+    network: Network,
+    paths: Records,
+    plan: Reservations,
+    cost: float,
+    demand: Floats,
+    deadline: float,
+) -> Reservations:
     """Add, drop or swap one option at a time while that lowers the cost."""
     sites, improved = network.options["site"], True
     while improved:
         improved = False
         for option, site in enumerate(sites):
-            if time.monotonic() > deadline:
+            if clock.now() > deadline:
                 return plan
             others = [] if plan[option] else np.flatnonzero(plan & (sites == site))
             for flips in [*([option, other] for other in others), [option]]:
@@ -44,7 +48,9 @@ def improve(
     return plan
 
 
-def _cost(network: Network, paths: Records, plan: Plan, demand: Floats, to_beat: float) -> float:
+def _cost(
+    network: Network, paths: Records, plan: Reservations, demand: Floats, to_beat: float
+) -> float:
     """Return at least a plan's mean cost, or infinity if it surely loses."""
     usable = np.append(plan, True)  # The last entry is SPOT's.
     paths = paths[usable[paths["inbound"]] & usable[paths["outbound"]]]

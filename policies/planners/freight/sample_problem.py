@@ -1,15 +1,15 @@
 """Solve the path model over a sample of scenarios: one replication, or the mean-demand plan."""
 
 import math
-import time
 from typing import NamedTuple
 
 import numpy as np
 
 from ....datasets.freight.network import Network
+from .. import clock
 from .cuts import add_cuts
 from .evaluation import evaluate
-from .local_search import Plan, improve, round_plan
+from .local_search import Reservations, improve, round_plan
 from .model import Floats, path_model
 from .paths import feasible_paths
 
@@ -20,7 +20,7 @@ MAX_PATH_VARIABLES = 300_000  # Beyond this HiGHS does not finish even the root 
 class Candidate(NamedTuple):
     """A plan, its exact mean cost on the sample, and what no plan can beat there."""
 
-    reserved: Plan
+    reserved: Reservations
     objective: float
     bound: float
     solved: bool  # to within the tolerance
@@ -33,15 +33,15 @@ def solve_sample(network: Network, demand: Floats, seconds: float, tolerance: fl
     relaxation, tightened by cuts, usually gets there; the model with path variables for every
     scenario is solved only if it does not.
     """
-    deadline = time.monotonic() + seconds
+    deadline = clock.now() + seconds
     paths = feasible_paths(network)
     plan, cost, bound = np.zeros(len(network.options), bool), math.inf, 0.0
 
-    def consider(reserved: Plan) -> None:
+    def consider(reserved: Reservations) -> None:
         nonlocal plan, cost
         found = float(evaluate(network, reserved, demand).cost.mean())
         if bound < found * (1 - tolerance):
-            until = time.monotonic() + time_left() / 3
+            until = clock.now() + time_left() / 3
             reserved = improve(network, paths, reserved, found, demand, until)
             found = float(evaluate(network, reserved, demand).cost.mean())
         if found < cost:
@@ -51,7 +51,7 @@ def solve_sample(network: Network, demand: Floats, seconds: float, tolerance: fl
         return bound >= cost * (1 - tolerance - 1e-7)
 
     def time_left() -> float:
-        return deadline - time.monotonic()
+        return deadline - clock.now()
 
     model = path_model(network, paths, demand, pooled=True)
     rounded = plan

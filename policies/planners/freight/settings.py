@@ -16,7 +16,9 @@ class Sampling(Settings):
         le=1_000_000,
         description="Scenarios to choose a plan, and again to judge it (N′).",
     )
-    seconds: float = Field(default=30.0, gt=0, description="Time limit of each solve.")
+    seconds: float = Field(
+        default=30.0, gt=0, description="Time limit of each solve, compiling aside."
+    )
     tolerance: float = Field(
         default=0.002,
         ge=0,

@@ -19,6 +19,7 @@ from support.experiments import COMMAND, QUICK, assert_same_rows, write_experime
 from support.servers import s3_bucket
 
 SCRIPT = Path(__file__).parents[3] / "infra" / "local_cluster.py"
+HUNG = 3600  # seconds: only to end a test that would never end
 
 # On node-1 it stalls in its third run, so that the node is sure to die with work in hand.
 STALLING = """
@@ -36,7 +37,7 @@ class Stalling(Dice):
             name = next(node["NodeName"] for node in ray.nodes() if node["NodeID"] == here)
             if name == "node-1" and next(RUNS) == 3:
                 pathlib.Path(self.marker).touch()
-                time.sleep(600)
+                time.sleep(86_400)
             if name == "node-2" and not os.path.exists(self.marker):
                 time.sleep(1)
         return super().start(context)
@@ -102,7 +103,7 @@ JOBS = {
         "v.parquet",
     ),
     "plan": (
-        "plan freight --set 1A --sample 3 --replications 2 --scenarios 50 --out {}",
+        "plan freight --set 1A --sample 3 --replications 2 --scenarios 50 --seconds 86400 --out {}",
         "reservations.parquet",
     ),
 }
@@ -117,7 +118,7 @@ def test_other_jobs_give_on_the_cluster_what_they_give_in_one_process(cluster, j
     ways = {"there": ["--address", environment["RAY_ADDRESS"]], "here": ["--serial"]}
     for out, way in ways.items():
         command = [*COMMAND, *line.format(out).split(), *way, "--no-track"]
-        subprocess.run(command, cwd=tmp_path, env=environment, check=True, timeout=400)
+        subprocess.run(command, cwd=tmp_path, env=environment, check=True, timeout=HUNG)
     there, here = (pl.read_parquet(tmp_path / out / file) for out in ways)
     assert there.height > 1
     assert_frame_equal(there, here, check_exact=True)
@@ -137,12 +138,12 @@ def test_a_submitted_job_survives_the_loss_of_a_node(cluster, bucket, tmp_path):
     command = ["courierlab", "run", f"{bucket}/experiment.toml", "--out", f"{bucket}/out"]
     with subprocess.Popen(submit + command, env=environment) as job:
         try:
-            deadline = time.monotonic() + 400
+            deadline = time.monotonic() + HUNG
             while not (tmp_path / "stalled").exists():
                 assert job.poll() is None and time.monotonic() < deadline
                 time.sleep(0.2)
             control(folder, "kill", "node-1")
-            assert job.wait(timeout=400) == 0
+            assert job.wait(timeout=HUNG) == 0
         finally:
             job.kill()
 

@@ -22,6 +22,7 @@ from courierlab.policies.planners.freight.sample_problem import solve_sample
 from reference.freight_flows import plan_costs
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "freight"
+NO_LIMIT = 86_400  # seconds
 QUIET = {"serial": True, "track": False}
 
 
@@ -59,7 +60,7 @@ def test_path_model_matches_the_enumerated_flow_model(seed):
     )
     assert whole.objective == pytest.approx(optimum)
     assert pooled.bound <= optimum + 1e-6
-    found = solve_sample(network, demand, seconds=60, tolerance=0)
+    found = solve_sample(network, demand, seconds=NO_LIMIT, tolerance=0)
     assert found.solved
     assert (found.objective, found.bound) == pytest.approx((optimum, optimum))
     assert costs[tuple(found.reserved)].mean() == pytest.approx(optimum)
@@ -115,7 +116,7 @@ def test_generator_follows_the_appendix():
 def test_a_set_has_a_small_gap_and_its_tables_read_back(cli, tmp_path):
     done = cli(
         *("plan", "freight", "--set", "2A", "--sample", 10, "--replications", 4, "--json"),
-        *("--out", tmp_path, "--serial", "--no-track"),
+        *("--seconds", NO_LIMIT, "--out", tmp_path, "--serial", "--no-track"),
     )
     found = json.loads(done.out)
     assert found["gap"] == pytest.approx(1 - found["lower_bound"] / found["upper_bound"])
@@ -139,6 +140,7 @@ def test_a_set_has_a_small_gap_and_its_tables_read_back(cli, tmp_path):
 
 def test_ray_gives_the_serial_result(executor):
     settings = {"sample": 4, "replications": 3, "scenarios": 600, "track": False}
+    settings["seconds"] = NO_LIMIT
     on_ray = plan_freight(EXAMPLE, workers=2, **settings)
     assert on_ray.summary == plan_freight(EXAMPLE, serial=True, **settings).summary
     assert len(on_ray.tables["costs"]) == 600

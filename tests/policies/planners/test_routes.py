@@ -11,11 +11,13 @@ from courierlab.datasets.errors import InputError
 from courierlab.datasets.riders.benchmark_files import read_route_problem
 from courierlab.pipeline import plan_routes
 from courierlab.pipeline.studies.xue import TABLE_4
+from courierlab.policies.planners import clock
 from courierlab.policies.planners.routes import budget, removals, search
 from courierlab.policies.planners.routes.settings import RouteSearch
 from courierlab.policies.planners.routes.solution import checked_plan
 from reference import pickup_and_delivery as plain
 
+NO_LIMIT = 86_400  # seconds
 TWO_ORDERS = """\
 2 10 1
 0 0 0 0 0 100 0 0 0
@@ -56,7 +58,7 @@ def solve(path, **settings):
 @pytest.mark.parametrize("seed", range(6))
 def test_exact_model_matches_brute_force(tmp_path, seed):
     path, rider_cost = random_file(tmp_path, seed, 3), (0, 15, 1000)[seed % 3]
-    found = solve(path, solver="exact", rider_cost=rider_cost)
+    found = solve(path, solver="exact", rider_cost=rider_cost, seconds=NO_LIMIT)
     assert found["proven_optimal"]
     optimum = plain.least_cost(plain.read(path), rider_cost)
     assert found["distance"] + rider_cost * found["vehicles"] == pytest.approx(optimum)
@@ -65,7 +67,7 @@ def test_exact_model_matches_brute_force(tmp_path, seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_search_matches_the_exact_model(tmp_path, seed):
     path, rider_cost = random_file(tmp_path, seed, 5 + seed % 4), (None, None, 5.0)[seed % 3]
-    exact = solve(path, solver="exact", rider_cost=rider_cost, seconds=60)
+    exact = solve(path, solver="exact", rider_cost=rider_cost, seconds=NO_LIMIT)
     assert exact["proven_optimal"]
     for solver in ("lns", "basic-lns"):
         found = solve(path, solver=solver, iterations=3000, rider_cost=rider_cost)
@@ -102,7 +104,7 @@ def test_an_iteration_budget_repeats_exactly_and_the_seed_matters(tmp_path):
 
 def test_a_time_limit_is_kept_by_a_clock_that_counts_iterations(monkeypatch):
     now = [0.0]
-    monkeypatch.setattr(budget, "monotonic", lambda: now[0])
+    monkeypatch.setattr(clock, "now", lambda: now[0])
     for count, _ in budget.Budget(seconds=2.0, iterations=None).until(1.0):
         now[0] += count * 1e-4
     assert 2.0 <= now[0] < 2.02
