@@ -61,8 +61,13 @@ def make_orders(
 ) -> Records:
     """Return `ORDER` rows: by default ready at once, of size 1, with no deadline.
 
-    Unless `restaurant` is given, orders with the same pickup place share one, numbered in order
-    of first appearance.
+    Args:
+        placed: When each order is placed, in minutes after midnight.
+        pickup: Where it is collected, as metres east plus 1j times metres north.
+        dropoff: Where it is delivered, likewise.
+        **columns: Other fields of `ORDER`, each an array or one value for all. Without
+            `restaurant`, orders with the same pickup place share one, numbered in order of first
+            appearance.
     """
     defaults = {"ready": placed, "due": np.inf, "expires": np.inf, "pickup_by": np.inf, "size": 1}
     given = {"placed": placed, "pickup": pickup, "dropoff": dropoff, **columns}
@@ -76,7 +81,14 @@ def make_orders(
 def make_couriers(
     *, on: ArrayLike, off: ArrayLike, start: ArrayLike, **columns: ArrayLike
 ) -> Records:
-    """Return `COURIER` rows: by default dedicated, with no end place and no limit on load."""
+    """Return `COURIER` rows: by default dedicated, with no end place and no limit on load.
+
+    Args:
+        on: When each courier comes on duty, in minutes after midnight.
+        off: When it goes off, likewise.
+        start: Where it starts, as metres east plus 1j times metres north.
+        **columns: Other fields of `COURIER`, each an array or one value for all.
+    """
     defaults = {"end": NOWHERE, "capacity": np.inf, "max_orders": np.inf, "pace": 1.0}
     given = {"on": on, "off": off, "start": start, **columns}
     return _table(COURIER, np.size(on), defaults | given)
@@ -104,8 +116,28 @@ class Day:
     """One realisation of one day. Build it with `make_day`, change it with `replace`.
 
     Orders are sorted by placement, and couriers are dedicated first and then by on-time, so that
-    what a policy may know is always a prefix of each table. Raises InputError if a row is
-    impossible.
+    what a policy may know is always a prefix of each table.
+
+    Attributes:
+        name: The day's name in results.
+        orders: Read-only `ORDER` rows. Times are minutes after midnight, and a place is metres
+            east plus 1j times metres north.
+        couriers: Read-only `COURIER` rows, in the same units.
+        order_ids: The id of each order, by row.
+        courier_ids: The id of each courier, by row.
+        travel: The true travel times.
+        rules: Service times in minutes, and what couriers may do.
+        pay: Couriers' rates, and the costs of lateness and rejection.
+        planning_travel: The travel times that policies are told, if not the true ones.
+        forecast: The law of demand that policies may sample, if there is one.
+        behaviours: What couriers do of their own accord.
+        surprises: What the simulator knows and policies do not.
+        restaurant_ids: The id of each restaurant, by its number.
+        observed: For a logged day, each logged time by order, in minutes after midnight.
+        heatmap_response: The chances of moving by heatmap level, or None for the usual ones.
+
+    Raises:
+        InputError: If a row is impossible or out of order, or the day is too large.
     """
 
     name: str
@@ -116,13 +148,13 @@ class Day:
     travel: Travel
     rules: Rules = Rules()  # noqa: RUF009 (a named tuple is immutable)
     pay: Pay = field(default_factory=Pay)
-    planning_travel: Travel | None = None  # what policies are told, if not the truth
+    planning_travel: Travel | None = None
     forecast: Forecast | None = None
     behaviours: tuple[Behaviour, ...] = ()
     surprises: Surprises = field(default_factory=Surprises)
-    restaurant_ids: NDArray[Any] | None = None  # by restaurant number
-    observed: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # logged times, per order
-    heatmap_response: tuple[tuple[float, ...], ...] | None = None  # chances of moving, by level
+    restaurant_ids: NDArray[Any] | None = None
+    observed: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    heatmap_response: tuple[tuple[float, ...], ...] | None = None
 
     def __post_init__(self) -> None:
         _check(self)
@@ -144,7 +176,10 @@ class Day:
         return hidden or chance or self.planning_travel is not None
 
     def truth(self) -> NDArray[np.float64]:
-        """Return four rows by order: when ready, when cancelled, and factors on its two trips."""
+        """Return four rows by order: when ready, when cancelled, and factors on its two trips.
+
+        Times are minutes after midnight, and infinite for an order that is never cancelled.
+        """
         surprises, rows = self.surprises, np.ones((4, len(self.orders)))
         rows[0] = self.orders["ready"]
         if surprises.ready is not None:
@@ -169,7 +204,21 @@ def make_day(
     observed: Mapping[str, ArrayLike] | None = None,
     **rest: Any,
 ) -> Day:
-    """Sort the tables and return a `Day`. Ids default to o1, o2, ... and c1, c2, ..."""
+    """Sort the tables and return a `Day`.
+
+    Args:
+        name: The day's name in results.
+        orders: Rows from `make_orders`, in any order.
+        couriers: Rows from `make_couriers`, in any order.
+        travel: The travel model.
+        order_ids: An id for each row of `orders`. By default o1, o2, ...
+        courier_ids: An id for each row of `couriers`. By default c1, c2, ...
+        observed: Logged times for each row of `orders`, in minutes after midnight.
+        **rest: Other attributes of `Day`. They are not sorted.
+
+    Raises:
+        InputError: If a row is impossible, or the day is too large.
+    """
     by_placement = np.argsort(orders["placed"], kind="stable")
     by_arrival = np.lexsort((couriers["on"], couriers["crowd"]))
     return Day(

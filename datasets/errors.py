@@ -5,7 +5,11 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Something the user gave is wrong. The message says where, what and what to do."""
+    """Something the user gave is wrong. The message says where, what and what to do.
+
+    The command line prints the message and exits with status 2. A policy raises it from `start`
+    to refuse a scenario.
+    """
 
 
 def count(how_many: int, noun: str) -> str:

@@ -20,7 +20,19 @@ LAYOUTS = {"1-D": (-2, -1, 1, 2), "2-D": (1, 1 + 1j, -1 + 1j, -2j)}  # in minute
 
 
 def tiny_days(layout: str, crowd: bool) -> list[Day]:
-    """Return the 840 equally likely days, with one in-house driver and perhaps one of the crowd."""
+    """Return the 840 equally likely days, with one in-house driver and perhaps one of the crowd.
+
+    Args:
+        layout: Where the four customers are: "1-D" on a line, or "2-D" in the plane.
+        crowd: Whether a crowd driver works beside the in-house one.
+
+    Returns:
+        A day for each way to place the four orders in minutes 0 to 6. An order is ready after
+        1 minute and expires after 4. It costs 6 in-house, 8 by the crowd and 18 if rejected.
+
+    Raises:
+        KeyError: If there is no such layout.
+    """
 
     def orders(times: tuple[int, ...]) -> Records:
         placed = np.array(times, float)

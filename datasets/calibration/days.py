@@ -39,7 +39,7 @@ _OBSERVED = ("picked_up_at", "delivered_at")
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class LoggedOrders:
     """A log's orders as `ORDER` rows, one day after another."""
 
     orders: Records
@@ -55,7 +55,7 @@ class History:
         return fit_demand(self.orders[kept], np.repeat(np.arange(len(sizes)), sizes)[kept], scale)
 
 
-def history_of(log: Log) -> History:
+def history_of(log: Log) -> LoggedOrders:
     """Return a log's orders on the plane. A restaurant is an id at a place, or just a place."""
     frame = log.orders
     pickup = on_plane(frame, "pickup", log.origin)
@@ -80,7 +80,7 @@ def history_of(log: Log) -> History:
     runs = frame["day"].rle().struct.unnest()
     spans = zip(runs["value"], runs["len"].cum_sum(), runs["len"], strict=True)
     days = {day: slice(end - count, end) for day, end, count in spans}
-    return History(orders, frame["order_id"], observed, days, distinct_ids(names))
+    return LoggedOrders(orders, frame["order_id"], observed, days, distinct_ids(names))
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ class _Deferred:
 class LoggedDays:
     """Builds the days as they happened."""
 
-    history: History
+    history: LoggedOrders
     roster: Roster
     travel: Travel
     rules: Rules
@@ -165,7 +165,9 @@ class SimilarDays:
         )
 
 
-def logged_supply(history: History, roster: Roster, origin: complex, scale: float = 1.0) -> Supply:
+def logged_supply(
+    history: LoggedOrders, roster: Roster, origin: complex, scale: float = 1.0
+) -> Supply:
     """Fit supply to the shifts of the days that have orders."""
     spans = history.days.items()
     days = [roster.couriers(roster.on(day), history.orders[rows], origin) for day, rows in spans]

@@ -10,8 +10,8 @@ from ..day import MAX_MINUTES
 from ..errors import InputError
 from ..reading.times import Times
 from ..travel import MINUTES_PER_DAY as DAY
+from .field_reader import FieldReader, Floats
 from .fields import LOGGED
-from .ledger import Floats, Ledger
 
 ONLY_DAY = "day-1"
 NIGHT = 360.0  # A lull this long is a night, wherever on the clock it falls.
@@ -28,62 +28,62 @@ class Moments(NamedTuple):
     labels: NDArray[Any] | None  # of days, where the table names them
 
 
-def read_moments(ledger: Ledger, field: str) -> Moments:
+def read_moments(reader: FieldReader, field: str) -> Moments:
     """Read a table's first time, together with its day or date column."""
-    if field not in ledger and "date" in ledger:
-        found = ledger.table.as_times(ledger.columns["date"])
+    if field not in reader and "date" in reader:
+        found = reader.table.as_times(reader.columns["date"])
         if found.kind == "dated" and np.nan_to_num(found.seconds % 86_400).any():
-            ledger.columns[field] = ledger.columns.pop("date")
-    ledger.need(field)
-    times = ledger.times(field, required=True)
+            reader.columns[field] = reader.columns.pop("date")
+    reader.need(field)
+    times = reader.times(field, required=True)
     assert times is not None
     if np.isnan(times.seconds).all():
-        raise ledger.refusal()
+        raise reader.refusal()
     minutes, dated = times.seconds / 60, times.kind == "dated"
     if dated:
-        times = _one_offset_a_day(ledger, field, times)
+        times = _one_offset_a_day(reader, field, times)
         minutes = times.seconds / 60
         if len(minutes) > 3 and not np.nan_to_num(minutes % DAY).any():
             raise InputError(
-                f"{ledger.table.name}: {ledger.quote(field, 0)} is a date without a time. "
+                f"{reader.table.name}: {reader.quote(field, 0)} is a date without a time. "
                 f"Map this column to date, and the time of day to {field}."
             )
-        ledger.columns.pop("date", None)
-    elif "date" in ledger and "day" not in ledger:
-        if (dates := _dates(ledger, "date")) is not None:
+        reader.columns.pop("date", None)
+    elif "date" in reader and "day" not in reader:
+        if (dates := _dates(reader, "date")) is not None:
             minutes, dated = dates + minutes, True
         else:
-            ledger.columns["day"] = ledger.columns.pop("date")
+            reader.columns["day"] = reader.columns.pop("date")
     if dated:
         stray = np.abs(minutes - np.nanquantile(minutes, 0.5, method="higher")) > _DECADE
-        ledger.flag_cell(stray, field, "is more than ten years from the other rows")
-        if "day" in ledger and "day" not in ledger.given:
-            del ledger.columns["day"]
+        reader.flag_cell(stray, field, "is more than ten years from the other rows")
+        if "day" in reader and "day" not in reader.given:
+            del reader.columns["day"]
     else:
         far = np.abs(minutes) > MAX_MINUTES / 2
-        ledger.flag_cell(far, field, "is more than 15 days from midnight")
-    return Moments(field, times, minutes, dated, _labels(ledger))
+        reader.flag_cell(far, field, "is more than 15 days from midnight")
+    return Moments(field, times, minutes, dated, _labels(reader))
 
 
-def _dates(ledger: Ledger, field: str) -> Floats | None:
+def _dates(reader: FieldReader, field: str) -> Floats | None:
     """Return the midnights of a column of dates, or None if it holds labels."""
-    spelled = ledger.text(field).str.contains(r"\d\D+\d|^(19|20)\d{6}$")
+    spelled = reader.text(field).str.contains(r"\d\D+\d|^(19|20)\d{6}$")
     if spelled.sum() <= spelled.count() / 2:
         return None
-    times = ledger.table.as_times(ledger.columns[field])
+    times = reader.table.as_times(reader.columns[field])
     if times.kind != "dated":
         return None
-    ledger.check(field, times.seconds, "a date", required=True)
+    reader.check(field, times.seconds, "a date", required=True)
     return np.floor(times.seconds / 86_400) * DAY
 
 
-def _labels(ledger: Ledger) -> NDArray[Any] | None:
-    if "day" not in ledger or ledger.text("day").is_null().all():
+def _labels(reader: FieldReader) -> NDArray[Any] | None:
+    if "day" not in reader or reader.text("day").is_null().all():
         return None
-    if (dates := _dates(ledger, "day")) is not None:
+    if (dates := _dates(reader, "day")) is not None:
         return date_names(dates)
-    labels = ledger.text("day")
-    ledger.flag(labels.is_null().to_numpy(), "day is empty")
+    labels = reader.text("day")
+    reader.flag(labels.is_null().to_numpy(), "day is empty")
     return labels.fill_null("").to_numpy()
 
 
@@ -93,45 +93,47 @@ def date_names(midnights: Floats) -> NDArray[Any]:
     return days.cast(pl.Date).cast(pl.String).to_numpy()
 
 
-def _one_offset_a_day(ledger: Ledger, field: str, times: Times) -> Times:
+def _one_offset_a_day(reader: FieldReader, field: str, times: Times) -> Times:
     """Use each date's commonest UTC offset throughout it, so that elapsed times are true."""
     zoned = np.isfinite(times.offsets + times.seconds)
     if not zoned.any():
         return times
-    if not times.offsets[zoned].any() and ledger.table.format.timezone is None:
-        settle = ledger.settle("timezone", "AREA/CITY", fix="Write local times if that is wrong")
-        ledger.notes.append(f"{field} is in UTC, so hours and dates are too. {settle}")
+    if not times.offsets[zoned].any() and reader.table.format.timezone is None:
+        settle = reader.settle("timezone", "AREA/CITY", fix="Write local times if that is wrong")
+        reader.notes.append(f"{field} is in UTC, so hours and dates are too. {settle}")
     frame = pl.DataFrame({"date": times.seconds // 86_400, "offset": times.offsets}).fill_nan(None)
     usual = frame.select(pl.col("offset").drop_nulls().mode().min().over("date"))["offset"]
     offsets = np.where(zoned, usual.to_numpy(), np.nan)
     return Times(times.seconds + np.nan_to_num(offsets - times.offsets), "dated", offsets)
 
 
-def minutes_after(ledger: Ledger, field: str, first: Moments, *, required: bool = False) -> Floats:
+def minutes_after(
+    reader: FieldReader, field: str, first: Moments, *, required: bool = False
+) -> Floats:
     """Return the minutes from a row's first time to another of its times; NaN where it has none.
 
     A clock time more than 12 hours before the first has wrapped past midnight, and one more than
     18 hours after it is of the evening before.
     """
-    times, base = ledger.times(field, required=required), first.written
+    times, base = reader.times(field, required=required), first.written
     if times is None:
         return np.full(len(first.minutes), np.nan)
     if times.kind == "dated" and first.dated:
         if np.isnan(times.offsets).all() != np.isnan(base.offsets).all():
             if (times.offsets == 0).any() or (base.offsets == 0).any():
-                settle = ledger.settle("timezone", "AREA/CITY", fix="Write both in local time")
+                settle = reader.settle("timezone", "AREA/CITY", fix="Write both in local time")
                 raise InputError(
-                    f"{ledger.table.name}: one of {first.field} and {field} is in UTC and the "
+                    f"{reader.table.name}: one of {first.field} and {field} is in UTC and the "
                     f"other has no zone. {settle}"
                 )
         return (times.seconds - np.nan_to_num(times.offsets - base.offsets)) / 60 - first.minutes
     if times.kind == "number" and base.kind != "number":
-        if field in LOGGED and field not in ledger.given:
-            ledger.ignore(field, "it holds plain numbers, not times")
+        if field in LOGGED and field not in reader.given:
+            reader.ignore(field, "it holds plain numbers, not times")
             return np.full(len(first.minutes), np.nan)
-        cell = ledger.quote(field, int(np.argmax(np.isfinite(times.seconds))))
+        cell = reader.quote(field, int(np.argmax(np.isfinite(times.seconds))))
         raise InputError(
-            f"{ledger.table.name}: {cell} is a plain number, but {first.field} is a time. Write "
+            f"{reader.table.name}: {cell} is a plain number, but {first.field} is a time. Write "
             f"both alike, or map {field} to nothing. Minutes to prepare belong in prep_minutes."
         )
     if times.kind == base.kind == "number":

@@ -27,9 +27,11 @@ def _moment(stems: str, others: str = "") -> list[str]:
     return [*names, *_joined("time", stems), *stems.split(), *others.split()]
 
 
-def _place(field: str, stems: str, bare: bool = False) -> dict[str, list[str]]:
+def _place(field: str, stems: str, axis_alone: bool = False) -> dict[str, list[str]]:
     return {
-        f"{field}_{axis}": _joined(stems, names) + _joined(names, stems) + names.split() * bare
+        f"{field}_{axis}": _joined(stems, names)
+        + _joined(names, stems)
+        + names.split() * axis_alone
         for axis, names in _AXES.items()
     }
 
@@ -75,7 +77,7 @@ COURIER_FIELDS: Fields = {
     **_DAY,
     "on": _moment("on shift_start start login online", "starts_at started_at from"),
     "off": _moment("off shift_end end logout offline", "ends_at ended_at to"),
-    **_place("start", "start on home login courier", bare=True),
+    **_place("start", "start on home login courier", axis_alone=True),
     **_place("end", "end"),
     "crowd": ["crowd", "is_crowd", "crowdsourced"],
     "vehicle": ["vehicle", "vehicle_type", "mode"],

@@ -13,8 +13,8 @@ from ..reading.files import join_tables
 from ..reading.limits import check_bytes
 from .clock import ONLY_DAY
 from .deriving import complete_orders, derive_shifts
+from .field_reader import Account
 from .fields import COURIER_FIELDS, ORDER_FIELDS, Fields, all_names, split_map
-from .ledger import Account
 from .log import Log
 from .options import ImportOptions
 from .orders import read_orders
@@ -113,10 +113,9 @@ def _align_days(
             f"{name} has no shift on any day of the orders: its days start with "
             f"{min(staffed)!r}, and theirs with {min(days)!r}."
         )
-    if bare := sorted(days - staffed):
-        notes.append(
-            f"No shift on {count(len(bare), 'day')} with orders, such as {printable(bare[0])}."
-        )
+    if unstaffed := sorted(days - staffed):
+        first = printable(unstaffed[0])
+        notes.append(f"No shift on {count(len(unstaffed), 'day')} with orders, such as {first}.")
     if spare := int(shifts["day"].is_in(list(staffed - days)).sum()):
         notes.append(f"Stored, though on a day without orders: {count(spare, 'shift')}.")
     return orders

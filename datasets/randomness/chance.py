@@ -1,6 +1,6 @@
 """Random numbers that depend on who and when, not on how many were drawn before.
 
-Whatever a policy decides, a courier then has the same luck in the same minute.
+These are common random numbers: under every policy a courier has the same draw in the same minute.
 """
 
 import math

@@ -17,7 +17,12 @@ class DayKey:
     """Names one realisation of one day.
 
     The scenario's name is no part of a stream, so that two scenarios which differ in one setting
-    share their random numbers.
+    share their random numbers (common random numbers).
+
+    Attributes:
+        seed: The experiment's seed.
+        day: The day's name, as in the `day` column of results.
+        crowd: The number of the crowd realisation, from 0.
     """
 
     seed: int
@@ -25,9 +30,23 @@ class DayKey:
     crowd: int = 0
 
     def of_day(self, purpose: str) -> np.random.Generator:
-        """Return a stream shared by all crowd realisations of the day, as orders are."""
+        """Return a stream shared by all crowd realisations of the day, as orders are.
+
+        Args:
+            purpose: What the numbers are for. Different purposes have independent streams.
+
+        Returns:
+            A new generator, at the start of its stream.
+        """
         return stream(self.seed, "day", purpose, self.day)
 
     def of_crowd(self, purpose: str) -> np.random.Generator:
-        """Return a stream of this realisation alone, as the crowd and its behaviour are."""
+        """Return a stream of this realisation alone, as the crowd and its behaviour are.
+
+        Args:
+            purpose: What the numbers are for. Different purposes have independent streams.
+
+        Returns:
+            A new generator, at the start of its stream.
+        """
         return stream(self.seed, "crowd", purpose, self.day, self.crowd)

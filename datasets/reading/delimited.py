@@ -29,16 +29,16 @@ def find_delimiter(data: bytes) -> str:
     lines = [line[:100_000] for line in lines[:SAMPLE_LINES]]
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)):
         return declared[1]
-    bare = [re.sub(r'"[^"]*"', "q", line) for line in lines]
+    unquoted = [re.sub(r'"[^"]*"', "q", line) for line in lines]
 
     def agreement(counts: Iterable[int]) -> int:
         return max(Counter(filter(None, counts)).values(), default=0)
 
     # The comma comes last, so that decimal commas lose a tie.
-    scores = {mark: agreement(line.count(mark) for line in bare) for mark in "\t;|,"}
+    scores = {mark: agreement(line.count(mark) for line in unquoted) for mark in "\t;|,"}
     best = max(scores, key=scores.__getitem__)
-    spaced = agreement(len(line.split()) - 1 for line in bare)
-    if scores[best] < len(bare) / 4 and spaced >= max(0.6 * len(bare), 2):
+    spaced = agreement(len(line.split()) - 1 for line in unquoted)
+    if scores[best] < len(unquoted) / 4 and spaced >= max(0.6 * len(unquoted), 2):
         return " "
     return best if scores[best] else ","
 

@@ -113,13 +113,13 @@ def from_text(cells: pl.Series, format: TableFormat, other_dates: Callable[[], l
     offsets[np.isnan(offsets) & clock["utc"].is_not_null().to_numpy()] = 0.0
 
     dates = date_parts(cells)
-    bare = dates.eq_missing("").to_numpy()
+    undated = dates.eq_missing("").to_numpy()
     days = _days(dates, format, other_dates)
     # Spreadsheets keep a time of day as a moment on their day zero.
     serial = days + _SERIAL_OF_1970
-    timeless = bare | (serial < 4)
+    timeless = undated | (serial < 4)
     if timeless.sum() >= (serial >= 4).sum():
-        extra = np.where(bare, 0.0, np.maximum(serial - 1, 0) * DAY)
+        extra = np.where(undated, 0.0, np.maximum(serial - 1, 0) * DAY)
         return Times(np.where(wrong | ~timeless, np.nan, seconds + extra), "clock", offsets)
     seconds = days * DAY + np.nan_to_num(seconds)
     return Times(np.where(wrong | (hour > 24) | timeless, np.nan, seconds), "dated", offsets)

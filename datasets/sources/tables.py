@@ -103,10 +103,10 @@ class Tables(Scenario):
         if self.roster is not None:
             roster = read_roster(self.roster, speeds)
             days = set(roster.shifts["day"].unique())
-            if None not in days and (bare := sorted(set(log.days) - days)):
+            if None not in days and (unstaffed := sorted(set(log.days) - days)):
                 raise InputError(
-                    f"{roster.name} has no shift on day {bare[0]!r}. Without its day column, its "
-                    "shifts would be worked on every day."
+                    f"{roster.name} has no shift on day {unstaffed[0]!r}. Without its day column, "
+                    "its shifts would be worked on every day."
                 )
         if speeds:
             check_vehicles(speeds, roster.shifts["vehicle"].drop_nulls().unique().to_list())

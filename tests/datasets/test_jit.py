@@ -5,7 +5,7 @@ import sys
 
 CALLEE = """
 from typing import NamedTuple
-from courierlab.datasets.compiled import hot
+from courierlab.datasets.jit import hot
 
 class {name}(NamedTuple):
     x: int
@@ -18,7 +18,7 @@ def make():
     return {name}(1)
 """
 CALLER = """
-from courierlab.datasets.compiled import hot
+from courierlab.datasets.jit import hot
 from callee import inside, make
 
 @hot

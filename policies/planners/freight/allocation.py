@@ -21,7 +21,7 @@ DECISION = np.dtype(
 )
 
 
-class Work(NamedTuple):
+class Workspace(NamedTuple):
     """The problem, and scratch arrays that all scenarios share."""
 
     paths: Records
@@ -40,12 +40,12 @@ class Work(NamedTuple):
 
 
 @inline
-def _leg(work: Work, path: int, leg: int) -> int:
+def _leg(work: Workspace, path: int, leg: int) -> int:
     return work.paths[path].outbound if leg else work.paths[path].inbound
 
 
 @inner
-def _cheapest_without(work: Work, shipment: int, inbound: int, outbound: int) -> int:
+def _cheapest_without(work: Workspace, shipment: int, inbound: int, outbound: int) -> int:
     """Return the cheapest allowed path that avoids two options, or -1. SPOT is never avoided."""
     for path in range(work.first[shipment], work.first[shipment + 1]):
         row = work.paths[path]
@@ -57,7 +57,7 @@ def _cheapest_without(work: Work, shipment: int, inbound: int, outbound: int) ->
 
 
 @inner
-def _weigh(work: Work, choice: Any, demand: Any) -> float:
+def _weigh(work: Workspace, choice: Any, demand: Any) -> float:
     """Fill `load` with each option's excess over its capacity, and return the choice's cost."""
     for option in range(len(work.capacity)):
         work.load[option] = -work.capacity[option] * (1 + SLACK)
@@ -71,13 +71,13 @@ def _weigh(work: Work, choice: Any, demand: Any) -> float:
 
 
 @inline
-def _overloaded(work: Work, path: int, leg: int) -> int:
+def _overloaded(work: Workspace, path: int, leg: int) -> int:
     option = _leg(work, path, leg)
     return option if option != SPOT and work.load[option] > 0 else SPOT
 
 
 @inner
-def _price_evictions(work: Work, shipment: int) -> None:
+def _price_evictions(work: Workspace, shipment: int) -> None:
     """Set the loss per unit of leaving each overloaded leg, so that both never overstate it."""
     path = work.cheapest[shipment]
     inbound, outbound = _overloaded(work, path, 0), _overloaded(work, path, 1)
@@ -95,12 +95,12 @@ def _price_evictions(work: Work, shipment: int) -> None:
 
 
 @inline
-def _unit_loss(work: Work, item: int) -> float:
+def _unit_loss(work: Workspace, item: int) -> float:
     return work.loss[item // 2, item % 2]
 
 
 @inner
-def _evict(work: Work, option: int, demand: Any) -> float:
+def _evict(work: Workspace, option: int, demand: Any) -> float:
     """Mark the cheapest evictions that relieve an option, and return their loss."""
     count = 0
     for item in range(2 * len(demand)):
@@ -136,7 +136,7 @@ def _evict(work: Work, option: int, demand: Any) -> float:
 
 
 @inner
-def _bound(work: Work, demand: Any) -> float:
+def _bound(work: Workspace, demand: Any) -> float:
     """Return a lower bound on the cost under the decisions so far, and mark its evictions."""
     work.budget[0] -= len(work.paths)
     for shipment in range(len(demand)):
@@ -152,7 +152,7 @@ def _bound(work: Work, demand: Any) -> float:
 
 
 @inner
-def _carry_out(work: Work, demand: Any) -> tuple[float, int, int]:
+def _carry_out(work: Workspace, demand: Any) -> tuple[float, int, int]:
     """Move the evicted. Return the cost (infinite if overloaded) and the worst clash.
 
     The clash is a shipment and an option that it may still either use or avoid.
@@ -179,7 +179,7 @@ def _carry_out(work: Work, demand: Any) -> tuple[float, int, int]:
 
 
 @inner
-def _toggle(work: Work, decision: Record) -> None:
+def _toggle(work: Workspace, decision: Record) -> None:
     """Impose a decision, or lift it if it is imposed."""
     decision.imposed = not decision.imposed
     for path in range(work.first[decision.shipment], work.first[decision.shipment + 1]):
@@ -189,7 +189,7 @@ def _toggle(work: Work, decision: Record) -> None:
 
 
 @inner
-def _search(work: Work, demand: Any, stack: Any, choice: Any) -> bool:
+def _search(work: Workspace, demand: Any, stack: Any, choice: Any) -> bool:
     """Write the best paths to `choice`. Return whether the budget sufficed to prove them so."""
     best, depth = np.inf, 0
     while True:
@@ -217,7 +217,9 @@ def _search(work: Work, demand: Any, stack: Any, choice: Any) -> bool:
 
 
 @kernel
-def _search_all(work: Work, demand: Any, steps: int, stack: Any, choice: Any, proven: Any) -> None:
+def _search_all(
+    work: Workspace, demand: Any, steps: int, stack: Any, choice: Any, proven: Any
+) -> None:
     for scenario in range(len(demand)):
         work.budget[0] = steps
         proven[scenario] = _search(work, demand[scenario], stack, choice[scenario])
@@ -230,7 +232,7 @@ def allocate(paths: Records, capacity: Any, demand: Any, steps: int) -> tuple[An
     with the best feasible paths found by then.
     """
     count = demand.shape[1]
-    work = Work(
+    work = Workspace(
         paths=paths,
         first=np.searchsorted(paths["shipment"], np.arange(count + 1)),
         capacity=np.array(capacity, float),

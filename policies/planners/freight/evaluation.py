@@ -9,9 +9,8 @@ from ....datasets.freight.network import Network
 from ....datasets.jit import Records
 from ..linear import Program
 from .allocation import allocate
+from .model import Floats
 from .paths import SPOT, feasible_paths
-
-Floats = NDArray[np.float64]
 
 # About as long as the integer solver, which takes over from there, needs for a hard scenario.
 SEARCH_STEPS = 5_000_000

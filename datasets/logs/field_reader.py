@@ -31,7 +31,7 @@ class Account(NamedTuple):
     rejects: pl.DataFrame  # file, row, reason, and the row's own cells
 
 
-class Ledger:
+class FieldReader:
     """A table's columns by field. A cell that cannot be read marks its row as bad."""
 
     def __init__(
