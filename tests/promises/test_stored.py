@@ -1,0 +1,117 @@
+"""The second promise: results, imported data and models stored by a release open whole.
+
+`make_stored.py` wrote each folder of `stored/` with the release that it is named for. The files
+themselves, read without courierlab, are the reference.
+"""
+
+import re
+import shutil
+from pathlib import Path
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from courierlab.pipeline import Results, calibrate, export, replay, report, run, train
+from support.experiments import QUICK
+
+STORED = Path(__file__).with_name("stored")
+FOLDERS = ("points", "learned", "zones")
+
+
+@pytest.fixture(autouse=True, params=sorted(path.name for path in STORED.iterdir()))
+def release(request, tmp_path, monkeypatch):
+    """Work in a copy of one release's files, and give the original."""
+    monkeypatch.chdir(shutil.copytree(STORED / request.param, tmp_path / "copy"))
+    return STORED / request.param
+
+
+def tables(folder):
+    """Read the tables of runs in a result folder with Polars alone."""
+    names = {part.parent.name for part in Path(folder).glob("*/*.parquet")}
+    return {name: pl.read_parquet(Path(folder, name, "*.parquet")) for name in names}
+
+
+def assert_holds(present, stored, but=()):
+    """Every stored column is there with its type and values. There may be further columns."""
+    stored = stored.drop(but, strict=False)
+    exact = [name for name, kind in stored.schema.items() if not kind.is_float()]
+    present, stored = (
+        frame.select(stored.columns).sort(exact, maintain_order=True) for frame in (present, stored)
+    )
+    assert_frame_equal(present, stored, rel_tol=1e-9, abs_tol=1e-9)
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_results_open_with_every_row_and_column(folder, release):
+    results, stored = Results.open(folder), tables(release / folder)
+    assert len(stored) >= 4 and results.status == 0
+    for name, rows in stored.items():
+        assert rows.height > 0
+        assert_holds(results.scan(name).collect(), rows)
+    for file in (release / folder).glob("*.parquet"):
+        assert_holds(getattr(results, file.stem), pl.read_parquet(file))
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_a_report_gives_the_stored_comparison(folder, release):
+    written = Path(folder, "comparison.parquet")
+    stored = pl.read_parquet(written)
+    written.unlink()
+    report(folder, track=False)
+    assert_holds(pl.read_parquet(written), stored)
+    page = Path(folder, "report.html").read_text()
+    assert all(name in page for name in {*stored["scenario"], *stored["policy"]})
+
+
+@pytest.mark.parametrize("scenario", ["instance", "imported", "town"])
+def test_a_replay_shows_the_stored_orders_under_both_policies(scenario):
+    orders = tables("points")["orders"].filter(scenario=scenario)
+    day = orders["day"].max()
+    page = Path(replay("points", scenario=scenario, day=day)).read_text()
+    shown = set(re.findall(r'"(\w+)"', page))
+    assert shown >= {"often", "seldom", *orders.filter(day=day)["order_id"]}
+
+
+def test_an_export_gives_the_files_that_the_release_gave(release):
+    def texts(folder):
+        return {file.relative_to(folder): file.read_text() for file in folder.rglob("*.txt")}
+
+    export("points", "again", scenario="instance")
+    assert len(texts(Path("again"))) == 6
+    assert texts(Path("again")) == texts(release / "exported")
+
+
+def test_an_import_holds_every_order_of_its_log():
+    log, results = pl.read_csv("log.csv", try_parse_dates=True), Results.open("points")
+    for (date,), rows in log.group_by(pl.col("placed_at").dt.date()):
+        day = results.day("imported", str(date))
+        assert list(day.order_ids) == rows["order_id"].to_list()
+        for field in ("placed", "ready"):
+            minutes = [60 * time.hour + time.minute for time in rows[f"{field}_at"]]
+            assert day.orders[field].tolist() == minutes
+        assert len(day.couriers) == rows["courier_id"].n_unique()
+    assert calibrate("imported").restaurants.height == log["pickup_lat"].n_unique()
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_a_stored_experiment_file_gives_every_stored_column_again(folder, release):
+    """With `learned`, this shows that the stored model decides as it did."""
+    assert run(f"{folder}.toml", "again", **QUICK).status == 0
+    again = tables("again")
+    for name, rows in tables(release / folder).items():
+        assert_holds(again[name], rows, but=("run_id", "seconds"))
+
+
+def test_the_stored_model_changes_decisions():
+    """Otherwise a model read as all zeros would pass the test above."""
+    orders = tables("learned")["orders"].sort("day", "order_id")
+    myopic, learned = (orders.filter(policy=name)["courier_id"] for name in ("myopic", "learned"))
+    assert myopic.ne_missing(learned).mean() > 0.1
+
+
+def test_the_stored_model_trains_on_from_where_it_stopped():
+    settings = {"policy": "learned", "round_size": 2, "serial": True, "track": False}
+    train("learned.toml", "values.parquet", iterations=12, **settings)
+    train("learned.toml", "afresh.parquet", iterations=12, **settings)
+    assert_holds(pl.read_parquet("values.parquet"), pl.read_parquet("afresh.parquet"))
