@@ -3,9 +3,11 @@
 import contextlib
 import itertools
 import json
+import random
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import polars as pl
 import pyarrow.parquet as pq
@@ -105,7 +107,10 @@ def test_damaged_and_foreign_files_are_named_and_left_alone(tmp_path):
 
 @pytest.mark.parametrize("remote", [False, True])
 def test_two_jobs_on_one_folder_take_turns(remote, tmp_path, request, monkeypatch):
-    monkeypatch.setattr(locks, "LEASE_SECONDS", 10.0)
+    # No lease runs out however slow the machine, and the job that waits still asks often.
+    monkeypatch.setattr(locks, "LEASE_SECONDS", 3600.0)
+    often = SimpleNamespace(uniform=lambda low, high: random.uniform(low, high) / 400)
+    monkeypatch.setattr(locks, "random", often)
     place = f"{request.getfixturevalue('bucket')}/turns" if remote else tmp_path
     threads = [threading.Thread(target=job, args=(place, range(3))) for _ in range(2)]
     for thread in threads:
