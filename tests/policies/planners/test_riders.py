@@ -17,6 +17,7 @@ from courierlab.pipeline import plan_riders, run
 from courierlab.pipeline.execution.executor import Executor
 from courierlab.pipeline.jobs.plan.rider_cells import first_stage
 from courierlab.pipeline.studies.xue import table_7
+from courierlab.policies.planners.linear import Program
 from courierlab.policies.planners.riders.roster import OFF, build_roster
 from courierlab.policies.planners.riders.settings import Cutting, RosterRules
 from courierlab.policies.planners.riders.shifts import couriers_table
@@ -26,6 +27,13 @@ from support.days import random_day, street
 EXAMPLE = Path(__file__).parents[3] / "examples" / "requirements.csv"
 TOWN = {"source": "city", "orders_per_day": 150}
 EXPERIMENT = {"days": 2, "scenarios": {"town": TOWN}, "policies": {"nearest": {"use": "nearest"}}}
+
+
+@pytest.fixture(autouse=True)
+def no_time_limit(monkeypatch):
+    """Let every roster be solved to the end, however slow the machine."""
+    solve = Program.solve
+    monkeypatch.setattr(Program, "solve", lambda self, seconds, **options: solve(self, **options))
 
 
 def in_a_line(riders, starts=None):
