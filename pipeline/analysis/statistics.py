@@ -174,11 +174,22 @@ def compare(
     failures: Frame | None = None,
     level: float = LEVEL,
 ) -> pl.DataFrame:
-    """Return each policy's difference from the baseline, by scenario and metric.
+    """Estimate each policy's paired difference from the baseline, by scenario and metric.
 
-    Only complete pairs count, for the means too; `pairs_lost` counts the policy's runs and
-    `failures` that are in none. `over` says whether the `n` observations are days or crowds.
-    Holm's correction spans all scenarios and policies of a metric. The baseline has rows too.
+    Only complete pairs count, for the means too. Holm's correction spans all scenarios and policies
+    of a metric.
+
+    Args:
+        runs: A row for each run, with `scenario`, `day`, `crowd`, `policy` and the metrics.
+        baseline: The policy that the others are compared with.
+        metrics: The columns to compare; by default, all numeric ones.
+        failures: The keys of the runs that failed.
+        level: The confidence level of each interval, between 0 and 1.
+
+    Returns:
+        The columns of `comparison.parquet`, in each metric's own unit, with rows for the baseline
+        too. `over` says whether the `n` observations are days or crowds, and `pairs_lost` counts
+        the policy's runs and failures that are in no pair.
     """
     groups, rows = _groups(runs.lazy(), baseline, failures), []
     for metric, values in _columns(runs.lazy(), metrics):

@@ -1,23 +1,23 @@
 """`courierlab export`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from .common.console import say
-from .common.options import ResultFolder
-from .common.run_choice import Crowd, Scenario
+from .common.options import CROWD, SCENARIO, ResultFolder, forwards, option
 
 
+@forwards(
+    format=option(str, "", "Only `mdrplib` so far.", "mdrplib"), scenario=SCENARIO, crowd=CROWD
+)
 def export(
     folder: ResultFolder,
     to: Annotated[str, typer.Option("--to", metavar="DIR", help="Where the solutions go.")],
-    format: Annotated[str, typer.Option("--format", help="Only `mdrplib` so far.")] = "mdrplib",
-    scenario: Scenario = None,
-    crowd: Crowd = 0,
+    **options: Any,
 ) -> None:
     """Write runs on Grubhub days as input for the Grubhub evaluator."""
     from ..jobs import export as exporting
 
-    written = exporting.export(folder, to, format=format, scenario=scenario, crowd=crowd)
+    written = exporting.export(folder, to, **options)
     say(f"Wrote {written.height} solutions to {to}, as <policy>/<day>/solution_info_*.txt.")

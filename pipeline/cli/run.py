@@ -6,15 +6,7 @@ import typer
 
 from ...datasets.errors import InputError, count
 from .common.console import say, show
-from .common.options import (
-    Address,
-    ExperimentFile,
-    NoTrack,
-    OptionalOut,
-    ResultFolder,
-    Serial,
-    Workers,
-)
+from .common.options import JOB, TRACKING, ExperimentFile, OptionalOut, ResultFolder, forwards
 
 if TYPE_CHECKING:
     from ..experiments.results import Results
@@ -26,21 +18,19 @@ def _key(name: str, what: str) -> Any:
     return typer.Option(f"--{name}", help=f"Repeat one run, storing nothing: its {what}.")
 
 
+@forwards(**JOB)
 def run(
     file: ExperimentFile,
     out: OptionalOut = None,
-    workers: Workers = None,
-    address: Address = None,
-    serial: Serial = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Only count the runs and estimate time and disk.")
     ] = False,
-    no_track: NoTrack = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
     scenario: Annotated[str | None, _key("scenario", "scenario")] = None,
     day: Annotated[str | None, _key("day", "day")] = None,
     crowd: Annotated[int | None, _key("crowd", "crowd realisation, from 0")] = None,
     policy: Annotated[str | None, _key("policy", "policy")] = None,
+    **options: Any,
 ) -> None:
     """Compare the policies of an experiment file.
 
@@ -49,9 +39,9 @@ def run(
     """
     from ..jobs.run import job as running
 
-    where: dict[str, Any] = {"workers": workers, "address": address, "serial": serial}
+    track = options.pop("track")
     if (scenario, day, crowd, policy) != (None,) * 4:
-        if not serial or dry_run:
+        if not options["serial"] or dry_run:
             raise InputError(
                 "--scenario, --day, --crowd and --policy repeat one run in this process. "
                 "Give --serial with them, and no --dry-run."
@@ -60,36 +50,30 @@ def run(
         say(", ".join(f"{key} {row[key].item()}" for key in row.columns[:4]))
         show(row.drop(row.columns[:4]).unpivot(variable_name="metric"))
     elif dry_run:
-        _estimate(file, out, where)
+        _estimate(file, out, options)
     else:
-        results = running.run(file, out, **where, track=not no_track, report=not no_report)
-        _conclude(results, not no_track)
+        _conclude(running.run(file, out, **options, track=track, report=not no_report), track)
 
 
-def demo(
-    out: OptionalOut = None,
-    workers: Workers = None,
-    address: Address = None,
-    serial: Serial = False,
-    no_track: NoTrack = False,
-) -> None:
+@forwards(**JOB)
+def demo(out: OptionalOut = None, **options: Any) -> None:
     """Run the built-in experiment on a generated city."""
     from ..jobs import starters
     from ..progress import notice
 
     notice("Running the demo. The first time, compiling takes about a minute.")
-    where: dict[str, Any] = {"workers": workers, "address": address, "serial": serial}
-    _conclude(starters.demo(out, **where, track=not no_track), not no_track)
+    _conclude(starters.demo(out, **options), options["track"])
 
 
-def report(folder: ResultFolder, no_track: NoTrack = False) -> None:
+@forwards(**TRACKING)
+def report(folder: ResultFolder, **options: Any) -> None:
     """Rebuild the comparison and report of stored results.
 
     Records that MLflow could not take at the time are sent now.
     """
     from ..jobs.run import report as summary
 
-    if results := summary.report(folder, track=not no_track):
+    if results := summary.report(folder, **options):
         _present(results, ran=False)
 
 

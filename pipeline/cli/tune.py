@@ -1,48 +1,34 @@
 """`courierlab tune`."""
 
 import re
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
 from ...datasets.errors import InputError
 from .common.console import say, show
-from .common.options import Address, ExperimentFile, NoTrack, Out, Serial, Workers
+from .common.options import JOB, ExperimentFile, Out, forwards, option
 
 SHOWN_TRIALS = 8
 _SIDES = {">=": ("at_least", max), "<=": ("at_most", min)}
 _LIMIT = re.compile(r"\s*(\w+)\s*(>=|<=)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*")
 
 
-def _option(text: str, metavar: str = "N", *names: str) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar)
-
-
-def tune(
-    file: ExperimentFile,
-    out: Out,
-    policy: Annotated[str | None, _option("If several have `search` ranges.", "NAME")] = None,
-    scenario: Annotated[str | None, _option("By default, the mean over all.", "NAME")] = None,
-    metric: Annotated[str | None, _option("The objective; else the file's.", "NAME")] = None,
-    maximise: Annotated[
-        bool | None, _option("By default, whichever is better.", "", "--maximise/--minimise")
-    ] = None,
-    limit: Annotated[
-        list[str] | None, _option('Such as "delivered_share>=0.99". Repeat for more.', "RULE")
-    ] = None,
-    sampler: Annotated[str, _option("tpe, random or grid.", "NAME")] = "tpe",
-    trials: Annotated[int | None, _option("By default 40, or the whole grid.")] = None,
-    points: Annotated[int, _option("Of a grid, on a range with no step.")] = 5,
-    prune: Annotated[bool, _option("Stop clear losers early.", "")] = True,
-    batch: Annotated[int, _option("Trials that run side by side; raise it on a cluster.")] = 4,
-    holdout: Annotated[
-        int | None, _option("Days to judge on: the file's `days`, or a third of those found.")
-    ] = None,
-    workers: Workers = None,
-    address: Address = None,
-    serial: Serial = False,
-    no_track: NoTrack = False,
-) -> None:
+@forwards(
+    policy=option(str, "NAME", "If several have `search` ranges."),
+    scenario=option(str, "NAME", "By default, the mean over all."),
+    metric=option(str, "NAME", "The objective; else the file's."),
+    maximise=option(bool, "", "By default, whichever is better.", None, "--maximise/--minimise"),
+    limit=option(list[str], "RULE", 'Such as "delivered_share>=0.99". Repeat for more.'),
+    sampler=option(str, "NAME", "tpe, random or grid.", "tpe"),
+    trials=option(int, "N", "By default 40, or the whole grid."),
+    points=option(int, "N", "Of a grid, on a range with no step.", 5),
+    prune=option(bool, "", "Stop clear losers early.", True),
+    batch=option(int, "N", "Trials that run side by side; raise it on a cluster.", 4),
+    holdout=option(int, "N", "Days to judge on: the file's `days`, or a third of those found."),
+    **JOB,
+)
+def tune(file: ExperimentFile, out: Out, **options: Any) -> None:
     """Search a policy's `search.SETTING` ranges, and judge the winner on unseen days.
 
     The same command again computes only what --out lacks; more --trials go on from there.
@@ -52,12 +38,7 @@ def tune(
     from ..errors import RunsFailed
     from ..jobs import tune as tuning
 
-    tuned = tuning.tune(
-        file, out, policy=policy, scenario=scenario, holdout=holdout, metric=metric,
-        maximise=maximise, limits=parse_limits(limit or []), sampler=sampler, trials=trials,
-        points=points, prune=prune, batch=batch, workers=workers, address=address, serial=serial,
-        track=not no_track,
-    )  # fmt: skip
+    tuned = tuning.tune(file, out, limits=parse_limits(options.pop("limit", [])), **options)
     goal, table = tuned.found.goal, tuned.trials
     ranked = table.filter(pl.col("state").is_in(["complete", "stopped"])).sort(
         ~pl.col("within_limits"), "state", goal.sign * pl.col(goal.metric), "trial"

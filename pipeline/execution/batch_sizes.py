@@ -11,7 +11,7 @@ DRIVER_SECONDS = 0.08  # between results on a large cluster: twice what one cost
 MAX_BATCH = 2000
 
 
-class Sizer(Generic[T]):
+class BatchSizer(Generic[T]):
     """Learns what each kind of item costs from the results that have come back so far."""
 
     def __init__(self, kind: Callable[[T], Hashable], slots: Callable[[], int]) -> None:

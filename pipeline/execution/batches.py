@@ -11,7 +11,7 @@ from .tasks import Batch, Failure, Task, run_tasks
 COUNTS = ("orders", "delivered", "late_orders")
 
 
-class Done(NamedTuple):
+class BatchResult(NamedTuple):
     """The results of a batch."""
 
     tables: dict[str, pa.Table]
@@ -19,7 +19,7 @@ class Done(NamedTuple):
     seconds: list[float]  # what each run cost, without compiling
 
 
-def run_batch(_: None, batch: Batch) -> Done:
+def run_batch(_: None, batch: Batch) -> BatchResult:
     """Simulate a batch, and return its rows as one Arrow table of each kind."""
     if batch.isolated or batch.time_limit:
         from .isolation import isolated_results
@@ -40,7 +40,7 @@ def run_batch(_: None, batch: Batch) -> Done:
         name: pa.concat_tables(map(_table, alike.values()), promote_options="permissive")
         for name, alike in pieces.items()
     }
-    return Done(tables, failures, [seconds for _, seconds in results])
+    return BatchResult(tables, failures, [seconds for _, seconds in results])
 
 
 def _table(runs: list[tuple[Task, Columns]]) -> pa.Table:

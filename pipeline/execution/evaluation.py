@@ -18,8 +18,8 @@ from ..experiments.variants import PolicyVariant, ScenarioVariant
 from ..progress import progress as show_progress
 from ..storage.columns import ID, KEYS, in_order
 from ..storage.store import FAILURES, KEY_TYPES, Store, scan, stack
-from .batch_sizes import Sizer
-from .batches import Done, run_batch
+from .batch_sizes import BatchSizer
+from .batches import BatchResult, run_batch
 from .executor import Executor
 from .tasks import Batch, Failure, Task
 
@@ -102,6 +102,7 @@ class Evaluation:
 
     failures: pl.DataFrame
     computed: int
+    ids: pl.Series
     _scan: Callable[[str], pl.LazyFrame | None]
 
     @cached_property
@@ -194,7 +195,7 @@ def evaluate_runs(
         return None if found is None else found.filter(pl.col(ID).is_in(ids.implode()))
 
     failed = pl.DataFrame(failures, FAILURES, orient="row").sort(KEYS)
-    return Evaluation(failed, len(missing), rows)
+    return Evaluation(failed, len(missing), ids, rows)
 
 
 def _prepare(runs: Sequence[Run], seed: int) -> dict[ScenarioVariant, list[PolicyVariant]]:
@@ -233,7 +234,7 @@ def _compile(
 
 def _dispatch(
     executor: Executor, runs: Sequence[tuple[str, Run]], template: Batch
-) -> Iterator[tuple[Batch, Done]]:
+) -> Iterator[tuple[Batch, BatchResult]]:
     """Yield finished batches, in any order."""
     if not runs:
         return
@@ -245,7 +246,7 @@ def _dispatch(
         pair = scenario.fingerprint[:12] + policy.fingerprint[:12]
         return Task(scenario.name, day, int(crowd), policy.name, run_id, world, recipe, pair)
 
-    sizer = Sizer[tuple[str, Run]](lambda item: item[1][:2], lambda: executor.slots)
+    sizer = BatchSizer[tuple[str, Run]](lambda item: item[1][:2], lambda: executor.slots)
     sent: dict[str, Sequence[tuple[str, Run]]] = {}
 
     def batches() -> Iterator[Batch]:
@@ -265,6 +266,6 @@ def _dispatch(
     for batch, done in executor.as_completed(run_batch, suspects):
         if isinstance(done, WorkerLost):
             lost = dict.fromkeys(range(len(batch.tasks)), Failure("worker lost", str(done)))
-            yield batch, Done({}, lost, [])
+            yield batch, BatchResult({}, lost, [])
         else:
             yield batch, done

@@ -31,10 +31,10 @@ class _Child:
 
     def __init__(self) -> None:
         self.folder = tempfile.TemporaryDirectory(prefix="courierlab-run-")
-        self.last_words = Path(self.folder.name, "traceback.txt")
-        self.last_words.touch()
+        self.trace_file = Path(self.folder.name, "traceback.txt")
+        self.trace_file.touch()
         self.process: Any = start_module(
-            __name__, str(self.last_words), stdin=subprocess.PIPE, stdout=subprocess.PIPE
+            __name__, str(self.trace_file), stdin=subprocess.PIPE, stdout=subprocess.PIPE
         )
 
     def results(self, batch: Batch) -> Iterator[Result]:
@@ -46,7 +46,7 @@ class _Child:
                 yield pickle.load(self.process.stdout)
 
     def cause_of_death(self, limit: float | None) -> Failure:
-        status, trace = self.process.wait(), self.last_words.read_text(errors="replace")
+        status, trace = self.process.wait(), self.trace_file.read_text(errors="replace")
         if trace.startswith("Timeout"):
             return Failure("time limit", f"Stopped at the time limit of {limit:g} s.", trace)
         how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
@@ -109,8 +109,8 @@ def _self_contained(batch: Batch) -> list[Any]:
 class _Watchdog(event.Listener):
     """Ends the process at a deadline. Its clock stands still while Numba compiles."""
 
-    def __init__(self, last_words: IO[str]) -> None:
-        self.last_words = last_words
+    def __init__(self, trace_file: IO[str]) -> None:
+        self.trace_file = trace_file
         self.deadline: float | None = None
         self.compiling, self.paused = 0, 0.0
 
@@ -118,7 +118,7 @@ class _Watchdog(event.Listener):
         self.deadline = None if seconds is None else time.monotonic() + seconds
         faulthandler.cancel_dump_traceback_later()
         if seconds is not None:
-            faulthandler.dump_traceback_later(max(seconds, 1e-3), exit=True, file=self.last_words)
+            faulthandler.dump_traceback_later(max(seconds, 1e-3), exit=True, file=self.trace_file)
 
     def on_start(self, event: Any) -> None:
         self.compiling += 1
@@ -132,13 +132,13 @@ class _Watchdog(event.Listener):
             self.allow(self.deadline - self.paused)
 
 
-def _serve(last_words: IO[str]) -> None:
+def _serve(trace_file: IO[str]) -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # A policy may print.
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
-    faulthandler.enable(last_words)
-    watchdog = _Watchdog(last_words)
+    faulthandler.enable(trace_file)
+    watchdog = _Watchdog(trace_file)
     event.register("numba:compiler_lock", watchdog)
     with contextlib.suppress(EOFError, BrokenPipeError):  # The parent has gone.
         while True:

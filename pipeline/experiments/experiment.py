@@ -105,10 +105,10 @@ def _pick(variants: Sequence[V], name: str | None, what: str) -> V:
 ExperimentLike = str | os.PathLike[str] | Mapping[str, Any] | Experiment
 
 
-def load_experiment(source: ExperimentLike, unopened: Collection[str] = ()) -> Experiment:
+def load_experiment(source: ExperimentLike, opened: bool = True) -> Experiment:
     """Read and check a TOML file, or a mapping of the same shape. Raises InputError.
 
-    Policies named in `unopened` do not read their input files.
+    Unless `opened`, policies do not read their input files.
     """
     if isinstance(source, Experiment):
         return source
@@ -122,10 +122,7 @@ def load_experiment(source: ExperimentLike, unopened: Collection[str] = ()) -> E
     top = validate(ExperimentFile, content, prefix)
     scenario_tables = _expanded(top.scenarios, f"{prefix}scenarios")
     policies = [
-        dataclasses.replace(
-            load_policy(name, table, base, where, name.partition("[")[0] not in unopened),
-            swept=swept,
-        )
+        dataclasses.replace(load_policy(name, table, base, where, opened), swept=swept)
         for name, table, swept, where in _expanded(top.policies, f"{prefix}policies")
     ]
     _check_references(top, policies, prefix)

@@ -22,7 +22,15 @@ CHECK_FAILED = 3
 
 
 class Results:
-    """The tables of an experiment, as Polars frames. Each is read when it is first asked for."""
+    """The tables of an experiment, as Polars frames. Each is read when it is first asked for.
+
+    `run` returns one, and `Results.open` reads a stored one.
+
+    Attributes:
+        folder: Where the results are.
+        manifest: The experiment as it was run.
+        computed: How many runs the job had to do, not finding them stored.
+    """
 
     def __init__(self, folder: Folder, manifest: Manifest, computed: int = 0) -> None:
         self.folder, self.manifest = folder, manifest
@@ -32,7 +40,17 @@ class Results:
 
     @classmethod
     def open(cls, folder: str | os.PathLike[str] | Folder) -> "Results":
-        """Raises InputError if the folder holds no results, or those of a newer courierlab."""
+        """Open stored results.
+
+        Args:
+            folder: The folder that `run` wrote.
+
+        Returns:
+            The results, with no table read yet.
+
+        Raises:
+            InputError: The folder holds no results, or those of a newer courierlab.
+        """
         folder = Folder(folder)
         return cls(folder, Manifest.read(folder))
 
@@ -40,7 +58,14 @@ class Results:
         return f"Results({self.manifest.name!r}, {self.count:,} runs in {str(self.folder)!r})"
 
     def scan(self, table: str) -> pl.LazyFrame | None:
-        """Return a table such as "orders" without reading it, or None if it was not kept."""
+        """Return a table without reading it.
+
+        Args:
+            table: Its name, such as "orders" or "moves".
+
+        Returns:
+            A lazy frame, or None if the table was not kept.
+        """
         if table not in self._scans:
             self._scans[table] = scan(self.folder, table)
         return self._scans[table]
@@ -103,7 +128,17 @@ class Results:
         return 0 if (self.checks["outcome"] == "passed").all() else CHECK_FAILED
 
     def scenario(self, name: str) -> ScenarioVariant:
-        """Open a scenario again. Raises InputError if its files are gone or have changed."""
+        """Open a scenario again.
+
+        Args:
+            name: The scenario's name.
+
+        Returns:
+            The scenario, with its files read.
+
+        Raises:
+            InputError: There is no such scenario, or its files are gone or have changed.
+        """
         entries = {entry.name: entry for entry in self.manifest.scenarios}
         if name not in entries:
             raise InputError(f"{self.folder} has no scenario {name!r}. {suggest(name, entries)}")
@@ -118,7 +153,19 @@ class Results:
         return self._scenarios[name]
 
     def day(self, scenario: str, day: str, crowd: int = 0) -> Any:
-        """Build again the day that some runs met. Raises InputError as `scenario` does."""
+        """Build again the day that some runs met.
+
+        Args:
+            scenario: The scenario's name.
+            day: The day's name.
+            crowd: The crowd realisation, from 0.
+
+        Returns:
+            A `Day`, or a zone scenario's own kind of day.
+
+        Raises:
+            InputError: There is no such day, or the scenario's files are gone or have changed.
+        """
         world = self.scenario(scenario).world
         if world.found is not None and day not in world.found:
             raise InputError(f"Scenario {scenario} has no day {day!r}. {suggest(day, world.found)}")

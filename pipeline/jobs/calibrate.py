@@ -18,11 +18,21 @@ from ..storage.inputs import localise
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """The laws that `calibrate = true` generates days from. Counts are per day, times minutes."""
+    """The laws that `calibrate = true` generates days from.
+
+    Counts are per day, times in minutes, and speeds in metres a minute.
+
+    Attributes:
+        overall: Figures for the whole log, by name; None where the log cannot tell.
+        hours: By `hour`: `orders`, `prep_minutes`, `crowd_arrivals`, `crowd_stay_minutes`, `speed`,
+            and the logged `trips` that the speed rests on.
+        restaurants: By `restaurant_id`, busiest first: its position, `orders`, `prep_minutes` and
+            `trip_metres`.
+    """
 
     overall: dict[str, float | None]
-    hours: pl.DataFrame  # hour, orders, prep_minutes, speed, trips, crowd_arrivals, crowd_stay_...
-    restaurants: pl.DataFrame  # restaurant_id, its position, orders, prep_minutes, trip_metres
+    hours: pl.DataFrame
+    restaurants: pl.DataFrame
 
     def figures(self) -> pl.DataFrame:
         """Return `overall` as a table."""
@@ -30,7 +40,17 @@ class Calibration:
 
 
 def calibrate(path: str | os.PathLike[str]) -> Calibration:
-    """Fit demand, preparation, speed and the crowd to an imported log. Raises InputError."""
+    """Fit demand, preparation times, speed and the crowd to an imported log.
+
+    Args:
+        path: A folder that `import_orders` wrote.
+
+    Returns:
+        The fitted figures.
+
+    Raises:
+        InputError: The folder holds no readable log.
+    """
     log = Tables.model_validate({"path": localise(path)}).log()
     return describe(log, fit_pace(log))
 

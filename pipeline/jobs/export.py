@@ -1,6 +1,5 @@
 """Write runs in the format of the Grubhub evaluator (Reyes et al., 2018)."""
 
-import os
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
@@ -14,22 +13,33 @@ from ...datasets.errors import InputError, suggest
 from ...datasets.randomness.streams import DayKey
 from ..experiments.rerun import choose, point_day, trips
 from ..experiments.results import Results
-from ..storage.files import Folder
+from ..storage.files import Folder, PathLike
 
 FORMATS = ("mdrplib",)
 
 
 def export(
-    results: str | os.PathLike[str],
-    to: str | os.PathLike[str],
+    results: PathLike,
+    to: PathLike,
     *,
     format: str = "mdrplib",
     scenario: str | None = None,
     crowd: int = 0,
 ) -> pl.DataFrame:
-    """Write `to/<policy>/<day>/solution_info_*.txt`, and return a row for each folder.
+    """Write runs as `to/<policy>/<day>/solution_info_*.txt`, for the Grubhub evaluator.
 
-    Raises InputError, before anything is written, if the format cannot state a run.
+    Args:
+        results: The folder that `run` wrote.
+        to: Where the solutions go.
+        format: Only "mdrplib".
+        scenario: One scenario's name; by default, all.
+        crowd: The crowd realisation, from 0.
+
+    Returns:
+        A row for each solution, with its `policy`, `day` and `folder`.
+
+    Raises:
+        InputError: There is no such run, or the format cannot state one. Nothing is written.
     """
     if format not in FORMATS:
         raise InputError(f"There is no format {format!r}. {suggest(format, FORMATS)}")

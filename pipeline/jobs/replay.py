@@ -1,6 +1,5 @@
 """One offline page that animates a day under two policies."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,24 +13,37 @@ from ...datasets.errors import InputError
 from ...workers.metrics import METRICS
 from ..experiments.rerun import choose, point_day, trips
 from ..experiments.results import Results
-from ..storage.files import split
+from ..storage.files import PathLike, split
 
 MAX_ORDERS = 100_000
 _PAGE = Path(__file__).parents[1] / "reporting"
 
 
 def replay(
-    results: str | os.PathLike[str],
-    to: str | os.PathLike[str] | None = None,
+    results: PathLike,
+    to: PathLike | None = None,
     *,
     policies: Sequence[str] = (),
     scenario: str | None = None,
     day: str | None = None,
     crowd: int = 0,
 ) -> str:
-    """Write the page and return its path. Raises InputError if there is no such run.
+    """Animate a day under two policies, as one page that opens offline.
 
-    By default it shows the first day, under the baseline and the best other policy.
+    Args:
+        results: The folder that `run` wrote.
+        to: The page's file; by default `replay.html` among the results.
+        policies: One or two names; by default the baseline and the best other policy.
+        scenario: The scenario's name; by default the first.
+        day: The day's name; by default the first.
+        crowd: The crowd realisation, from 0.
+
+    Returns:
+        The page's path.
+
+    Raises:
+        InputError: There is no such run, it cannot be simulated again, or the day has too many
+            orders.
     """
     stored = Results.open(results)
     runs = stored.runs

@@ -16,14 +16,35 @@ def _template(name: str) -> Path:
 
 
 def demo(out: str | os.PathLike[str] | None = None, **options: Any) -> "Results":
-    """Run the built-in experiment, by default into `results/demo`. The options are `run`'s."""
+    """Run the built-in experiment on a generated city.
+
+    Args:
+        out: Where results go; by default `results/demo`.
+        **options: The keyword arguments of `run`.
+
+    Returns:
+        The stored results.
+
+    Raises:
+        InputError: An argument is wrong.
+    """
     from .run.job import run
 
     return run(_template("demo.toml"), out, **options)
 
 
 def init(path: str | os.PathLike[str] = "experiment.toml") -> Path:
-    """Write a starter experiment to a file, or into a folder. Raises InputError if one is there."""
+    """Write a starter experiment file.
+
+    Args:
+        path: A `.toml` file, or a folder to put `experiment.toml` in.
+
+    Returns:
+        The file's path.
+
+    Raises:
+        InputError: The file exists already.
+    """
     file = Path(path) if Path(path).suffix == ".toml" else Path(path, "experiment.toml")
     if file.exists():
         raise InputError(

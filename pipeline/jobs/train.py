@@ -1,7 +1,6 @@
 """Learn a value function for `matching`: Algorithm 1 of Alnaggar (2021), in parallel rounds."""
 
 import math
-import os
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -28,10 +27,10 @@ from ..experiments.validation import validate
 from ..experiments.variants import PolicyVariant, ScenarioVariant
 from ..progress import notice, progress
 from ..reporting.value_plots import learning_curve, value_maps
-from ..storage.files import Folder, split
-from ..tracking import tracker as tracking
-
-__all__ = ["train"]
+from ..storage.files import Folder, PathLike, split
+from ..tracking.tracker import TrackedRun
+from .holdout import Days, hold_out
+from .setup import Job
 
 CHECKPOINT_SECONDS = 10.0
 SURVEYED_DAYS = 40
@@ -49,32 +48,20 @@ class Schedule(Settings):
 
 
 @dataclass(frozen=True)
-class Split:
-    """Which realisations are trained on, and which are held out."""
+class TrainingDays:
+    """The realisations that the sample paths meet, and those held out for the learning curve."""
 
     seed: int
-    training: list[str] | None  # None if each path has a generated day of its own
-    held_out: list[str]
-    crowds: int = 1  # of each held-out day; training never meets these
-
-    @classmethod
-    def of(cls, scenario: ScenarioVariant, seed: int, holdout: int) -> "Split":
-        """Hold out fresh days, or the last fifth of those found, or a lone day's first crowds."""
-        world = scenario.world
-        names = world.names(holdout, "holdout")
-        if world.generated:
-            return cls(seed, None, names)
-        if len(names) == 1:
-            return cls(seed, names, names if holdout else [], holdout)
-        kept = len(names) - min(holdout, math.ceil(len(names) / 5))
-        return cls(seed, names[:kept], names[kept:])
+    generated: bool  # each path then has a day of its own
+    fit: Days
+    held_out: Days
 
     def path(self, number: int) -> DayKey:
         """Return the key of a sample path."""
-        if self.training is None:
+        if self.generated:
             return DayKey(self.seed, f"train-{number + 1:04d}")
-        turn, day = divmod(number, len(self.training))
-        return DayKey(self.seed, self.training[day], self.crowds + turn)
+        turn, day = divmod(number, len(self.fit.names))
+        return DayKey(self.seed, self.fit.names[day], self.fit.crowds[turn])
 
 
 class Trainer:
@@ -96,10 +83,12 @@ class Trainer:
         self.settings, self.addons = settings.model_copy(update={"values": None}), tuple(addons)
         self.scenario, self.policy, self.schedule = scenario, policy, schedule
         check_pairs([scenario], [policy.holding(self.settings)], seed)
-        self.split = split = Split.of(scenario, seed, schedule.holdout)
+        purposes = "train", "holdout"
+        split = hold_out(scenario, purposes, 3, None, schedule.holdout, one_in=5, capped=True)
+        self.split = TrainingDays(seed, scenario.world.generated, *split)
         names = scenario.world.names(3, "train")
         names = names[:: math.ceil(len(names) / SURVEYED_DAYS)]
-        days = (scenario.world.day(DayKey(seed, name, split.crowds)) for name in names)
+        days = (scenario.world.day(DayKey(seed, name, split.fit.crowds[0])) for name in names)
         trained_on = {
             # Files count by their hashes, so that moving them does not prevent resuming.
             "scenario": {**scenario.values, "path": None, **scenario.inputs},
@@ -166,9 +155,7 @@ class Trainer:
         """
         split, settings, rule = self.split, self.settings, self.model.domain.guarantee.rule
         policy = self.policy.holding(self.current())
-        found = evaluate(
-            executor, [self.scenario], [policy], split.held_out, split.crowds, seed=split.seed
-        )
+        found = evaluate(executor, [self.scenario], [policy], *split.held_out, seed=split.seed)
         means = found.complete().runs.mean().row(0, named=True)
         objective = means["profit"] + settings.bonus * means["delivered"]
         if rule != NO_PROMISE:
@@ -178,7 +165,7 @@ class Trainer:
         return point | {name: means[name] for name in CURVE_METRICS if name in means}
 
     def run(
-        self, executor: Executor, folder: Folder, name: str, job: tracking.Tracked, label: str
+        self, executor: Executor, folder: Folder, name: str, tracker: TrackedRun, label: str
     ) -> bytes:
         """Train, measure the curve and keep a checkpoint in the file. Return its last content."""
         model, schedule = self.model, self.schedule
@@ -186,12 +173,12 @@ class Trainer:
         def measure() -> None:
             last = model.curve[-1]["paths"] if model.curve else None
             due = last is None or model.paths // schedule.every > last // schedule.every
-            if self.split.held_out and (due or last != model.paths == schedule.iterations):
+            if self.split.held_out.names and (due or last != model.paths == schedule.iterations):
                 model.curve.append(self.score(executor))
-                _log(job, model.curve[-1])
+                _log(tracker, model.curve[-1])
 
         for point in model.curve:
-            _log(job, point)
+            _log(tracker, point)
         measure()
         saved = -math.inf
         with progress(f"Training {label}", schedule.iterations - model.paths) as advance:
@@ -205,18 +192,13 @@ class Trainer:
         return data
 
 
-def _log(job: tracking.Tracked, point: Mapping[str, Any]) -> None:
-    job.metrics({key: value for key, value in point.items() if key != "paths"}, point["paths"])
-
-
-class _Everything(frozenset[str]):
-    def __contains__(self, name: object) -> bool:
-        return True
+def _log(tracker: TrackedRun, point: Mapping[str, Any]) -> None:
+    tracker.metrics({k: value for k, value in point.items() if k != "paths"}, point["paths"])
 
 
 def train(
     experiment: ExperimentLike,
-    out: str | os.PathLike[str],
+    out: PathLike,
     *,
     policy: str | None = None,
     scenario: str | None = None,
@@ -227,10 +209,27 @@ def train(
     track: bool = True,
     **settings: Any,
 ) -> pl.DataFrame:
-    """Learn a `matching` policy's values into the file `out`, and return the learning curve.
+    """Learn the value function of a `matching` policy, by approximate dynamic programming.
 
-    `settings` are those of `Schedule`, such as `iterations`, and of `Learning`. A file that is
-    there already is trained further, unless `restart` is set. Raises InputError.
+    Args:
+        experiment: An experiment file, or a mapping of the same shape.
+        out: The model's file. One that exists is trained further.
+        policy: The policy's name, if there are several.
+        scenario: The scenario's name, if there are several.
+        restart: Replace the file instead.
+        workers: Cores of this machine to use; by default, all.
+        address: A Ray cluster to use instead, as `HOST:PORT` or "auto".
+        serial: Stay in this process. Give at most one of `workers`, `address` and `serial`.
+        track: Record the job in MLflow.
+        **settings: Settings of `Schedule`, such as `iterations` (sample paths) and `holdout`
+            (days), and of `Learning`, such as `discount` and `period` (minutes).
+
+    Returns:
+        The learning curve: means over the held-out days, by the number of `paths` trained on.
+
+    Raises:
+        InputError: The input is wrong, or `out` was trained with other settings.
+        RunsFailed: A run on the held-out days failed.
     """
     own = {key: settings.pop(key) for key in Schedule.model_fields if key in settings}
     schedule = validate(Schedule, own, "Training, ")
@@ -239,7 +238,7 @@ def train(
     if not name or (folder.local and (folder.local / name).is_dir()):
         raise InputError(f"{out} is a folder. Name the model's file, such as values.parquet.")
     # Any policy of the experiment may name values that have yet to be trained.
-    loaded = load_experiment(experiment, unopened=_Everything())
+    loaded = load_experiment(experiment, opened=False)
     chosen = loaded.scenario(scenario), loaded.policy(policy)
     trainer = Trainer(*chosen, learning, schedule, loaded.seed)
     if not restart:
@@ -247,18 +246,16 @@ def train(
     model = trainer.model
     if model.paths:
         notice(f"{out} has had {model.paths:,} of {schedule.iterations:,} paths.")
-    if trainer.split.training == trainer.split.held_out:
+    if trainer.split.fit.names == trainer.split.held_out.names:
         notice("The scenario has one day, so the learning curve is on the orders trained on.")
-    with (
-        Executor(workers, address, serial) as executor,
-        tracking.track(loaded.name, "train", folder, enabled=track) as job,
-    ):
-        job.params(model.trained_on | learning.model_dump() | schedule.model_dump())
-        job.tags({"scenario": chosen[0].name, "policy": chosen[1].name})
-        job.artifact("values.parquet", trainer.run(executor, folder, name, job, chosen[1].name))
+    with Job(loaded.name, "train", folder, Executor(workers, address, serial), track) as job:
+        tracker, label = job.tracker, chosen[1].name
+        tracker.params(model.trained_on | learning.model_dump() | schedule.model_dump())
+        tracker.tags({"scenario": chosen[0].name, "policy": label})
+        tracker.artifact("values.parquet", trainer.run(job.executor, folder, name, tracker, label))
         curve = pl.DataFrame(model.curve, infer_schema_length=None)
         if track:
-            job.figure("value_maps.png", value_maps(model))
+            tracker.figure("value_maps.png", value_maps(model))
         if track and model.curve:
-            job.figure("learning_curve.png", learning_curve({chosen[1].name: curve}))
+            tracker.figure("learning_curve.png", learning_curve({label: curve}))
     return curve

@@ -17,7 +17,7 @@ MAX_SERIES = 8
 MAX_DAYS = 60
 PANELS = ("delivered_share", "click_to_door_p90", "cost_per_order")
 ZONE_PANELS = ("fulfilment_worst_zone", "matched_drivers")
-STANDING = {"better": "#009e73", "worse": "#d55e00", "higher": INK, "lower": INK}
+JUDGEMENT_COLOURS = {"better": "#009e73", "worse": "#d55e00", "higher": INK, "lower": INK}
 
 
 def series(results: Results, verdict: Verdict) -> dict[str, str]:
@@ -72,7 +72,7 @@ def differences(results: Results, verdict: Verdict) -> Section | None:
         ax.axvline(0, color=INK, linewidth=0.8)
         for y, name in enumerate(names):
             if name in rows and (row := rows[name])["difference"] is not None:
-                shade = STANDING.get(judgement(row, manifest), MUTED)
+                shade = JUDGEMENT_COLOURS.get(judgement(row, manifest), MUTED)
                 spread = _spread(row, "difference", factor)
                 ax.errorbar(row["difference"] * factor, y, xerr=spread, fmt="o", color=shade)
         ax.set_title(

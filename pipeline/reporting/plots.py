@@ -2,10 +2,10 @@
 
 import io
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+import matplotlib
+from matplotlib.figure import Figure
 
 INK, MUTED, GRID = "#1f2933", "#7b8794", "#e4e7eb"
 # Okabe and Ito's colours, which colour-blind readers can tell apart, then four of Paul Tol's.
@@ -31,11 +31,8 @@ STYLE: dict[Any, Any] = {
 
 def figure(
     rows: int = 1, columns: int = 1, size: tuple[float, float] | None = None, **options: Any
-) -> "tuple[Figure, Any]":
+) -> tuple[Figure, Any]:
     """Return a figure and its axes, as `pyplot.subplots` does. `size` is in inches."""
-    import matplotlib
-    from matplotlib.figure import Figure
-
     size = size or (min(3.0 + 3.5 * columns, 10.0), 0.6 + 2.8 * rows)
     with matplotlib.rc_context(STYLE):
         made = Figure(figsize=size, layout="constrained")
@@ -61,8 +58,6 @@ def plain(text: object, limit: int = 44) -> str:
 
 def png(made: "Figure") -> bytes:
     """Render a figure."""
-    import matplotlib
-
     buffer = io.BytesIO()
     # Titles and legends are added after `figure` returns, under Matplotlib's own defaults.
     for axes in made.axes:

@@ -1,17 +1,15 @@
 """Plots of training: the learning curve, and maps of the values."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
+from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ...policies.dispatch.matching.values.model import Model
 from .plots import figure, plain
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MAPPED_PERIODS = 4
 _PANELS = {
@@ -21,7 +19,7 @@ _PANELS = {
 }
 
 
-def learning_curve(curves: Mapping[str, pl.DataFrame]) -> "Figure":
+def learning_curve(curves: Mapping[str, pl.DataFrame]) -> Figure:
     """Plot held-out results against the paths trained on, one line for each curve."""
     shown = [name for name in _PANELS if all(name in curve.columns for curve in curves.values())]
     made, axes = figure(1, len(shown), squeeze=False)
@@ -45,7 +43,7 @@ def _mean(values: NDArray[Any], weights: NDArray[Any], axis: Any) -> NDArray[np.
     return (values * weights).sum(axis) / np.where(total > 0, total, np.nan)
 
 
-def value_maps(model: Model) -> "Figure":
+def value_maps(model: Model) -> Figure:
     """Map a free driver's value in some periods, and under a window, by its standing too."""
     cells, lookup = model.domain.cells, model.lookup()
     shape = (cells.periods, cells.standings, -1)

@@ -1,25 +1,23 @@
 """Pictures of the zone simulator's results."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
 
+from ..experiments.results import Results
 from .plots import INK, colour, figure, plain
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from ..experiments.results import Results
-    from .verdict import Verdict
+from .verdict import Verdict
 
 MAX_ZONES = 20
 MAX_POLICIES = 6
 HEAT = ("#f4f1ea", "#fbc576", "#e8663c")
 
 
-def zone_service(results: "Results", verdict: "Verdict") -> "Figure | None":
+def zone_service(results: Results, verdict: Verdict) -> Figure | None:
     """Return a scenario's service by zone, or None if it has no zones."""
     table = results.scan("zones")
     if table is None or (own := table.filter(scenario=verdict.scenario).collect()).is_empty():
@@ -27,7 +25,7 @@ def zone_service(results: "Results", verdict: "Verdict") -> "Figure | None":
     return service_by_zone(own, verdict.policies[:MAX_POLICIES])
 
 
-def service_by_zone(table: pl.DataFrame, policies: Sequence[str]) -> "Figure":
+def service_by_zone(table: pl.DataFrame, policies: Sequence[str]) -> Figure:
     """Plot fulfilment and matched drivers in the busiest zones, from a `zones` table."""
     busiest = table.group_by("zone").agg(pl.sum("orders"))
     zones = busiest.sort("orders", "zone", descending=True).select("zone").head(MAX_ZONES)
@@ -52,8 +50,6 @@ def service_by_zone(table: pl.DataFrame, policies: Sequence[str]) -> "Figure":
 
 def draw_heatmap(ax: Any, moves: pl.DataFrame, centres: Mapping[str, complex]) -> None:
     """Draw one epoch of a `zone_moves` table with three levels: heat, idle drivers and moves."""
-    from matplotlib.colors import ListedColormap
-
     places = np.array(list(centres.values()))
     level = dict(moves.select("zone", "heat").iter_rows())
     idle = dict(moves.group_by("zone").agg(pl.sum("drivers")).iter_rows())

@@ -19,13 +19,15 @@ from ..progress import notice
 from .formats import Format
 from .locks import Lock, lock_for
 
-__all__ = ["Folder", "Format", "split"]
+__all__ = ["Folder", "Format", "PathLike", "split"]
+
+PathLike = str | os.PathLike[str]
 
 UNFINISHED = ".unfinished-"  # no reader's glob matches a file with this prefix and no suffix
 METADATA = b"courierlab"
 
 
-def is_remote(path: str | os.PathLike[str]) -> bool:
+def is_remote(path: PathLike) -> bool:
     """Whether a path is an S3 address. Raises InputError for any other kind of address."""
     scheme, separator, _ = str(path).partition("://")
     if separator and scheme.isalnum() and scheme != "s3":
@@ -56,7 +58,7 @@ def _s3(bucket: str, endpoint: str | None, region: str | None, _key: str | None)
     return system
 
 
-def split(path: str | os.PathLike[str]) -> "tuple[Folder, str]":
+def split(path: PathLike) -> "tuple[Folder, str]":
     """Return the folder and the name of a file."""
     if is_remote(path):
         parent, _, name = str(path).rstrip("/").rpartition("/")
@@ -70,7 +72,7 @@ class Folder:
     Names may contain "/". Reading a missing, damaged or too new table raises InputError.
     """
 
-    def __init__(self, path: "str | os.PathLike[str] | Folder") -> None:
+    def __init__(self, path: "PathLike | Folder") -> None:
         self.address = str(path)
         self.local: Path | None = None
         self._lock: Lock | None = None

@@ -33,13 +33,13 @@ Tables = Mapping[str, pl.DataFrame]
 class Part:
     """Some runs, with the size in bytes of their file in each table."""
 
-    shelf: str
+    subfolder: str  # CURRENT or SUPERSEDED
     name: str = field(default_factory=lambda: f"part-{uuid.uuid4().hex[:16]}.parquet")
     sizes: dict[str, int] = field(default_factory=dict)
 
     def file(self, table: str) -> str:
         """Return the name of a table's file within the folder."""
-        return f"{self.shelf}{table}/{self.name}"
+        return f"{self.subfolder}{table}/{self.name}"
 
     def files(self) -> list[str]:
         """Return the names of all its files, that of `runs` first."""
@@ -60,16 +60,17 @@ def recover(folder: Folder) -> list[Part]:
         if name.startswith((STAGING, UNFINISHED)):
             folder.delete(name)
     parts: dict[tuple[str, str], Part] = {}
-    for shelf in (CURRENT, SUPERSEDED):
-        selector = fs.FileSelector(folder.path(shelf.rstrip("/")), allow_not_found=True)
+    for subfolder in (CURRENT, SUPERSEDED):
+        selector = fs.FileSelector(folder.path(subfolder.rstrip("/")), allow_not_found=True)
         entries = folder.system.get_file_info(selector)
         for table in (e.base_name for e in entries if e.type == fs.FileType.Directory):
-            files = folder.listing(shelf + table, recursive=False)
+            files = folder.listing(subfolder + table, recursive=False)
             if table.startswith(".") or f"{table}/.lock" in files:  # another job's own folder
                 continue
             for name, info in files.items():
                 if _PART.fullmatch(info.base_name):
-                    part = parts.setdefault((shelf, info.base_name), Part(shelf, info.base_name))
+                    key = subfolder, info.base_name
+                    part = parts.setdefault(key, Part(*key))
                     part.sizes[table] = info.size
                 elif info.base_name.startswith(UNFINISHED):
                     folder.delete(name)
@@ -89,9 +90,9 @@ def read(folder: Folder, part: Part) -> dict[str, pl.DataFrame]:
     return {table: folder.read_table(part.file(table), RESULTS)[0] for table in part.sizes}
 
 
-def write(folder: Folder, shelf: str, tables: Tables, prefix: str = "") -> Part:
+def write(folder: Folder, subfolder: str, tables: Tables, prefix: str = "") -> Part:
     """Write a new part."""
-    part = Part(shelf)
+    part = Part(subfolder)
     for table in sorted(tables, key=lambda name: name == "runs"):
         frame = tables[table]
         part.sizes[table] = folder.write_table(
@@ -111,8 +112,8 @@ def remove(folder: Folder, part: Part) -> None:
 
 
 def replace(folder: Folder, old: Sequence[Part], new: Sequence[tuple[str, Tables]]) -> list[Part]:
-    """Put new parts, each on its shelf, in place of old ones. No row is ever there twice."""
-    parts = [write(folder, shelf, tables, f"{STAGING}/") for shelf, tables in new]
+    """Put new parts, each in its subfolder, in place of old ones. No row is ever there twice."""
+    parts = [write(folder, subfolder, tables, f"{STAGING}/") for subfolder, tables in new]
     journal = {
         "delete": [name for part in old for name in part.files()],
         "publish": [name for part in parts for name in reversed(part.files())],

@@ -110,15 +110,15 @@ class Store:
         """
         self.flush()
         before, placed, moved = self.ids, set[str](), False
-        for part in sorted(self._parts, key=lambda part: part.shelf):
+        for part in sorted(self._parts, key=lambda part: part.subfolder):
             ids = self._ids(part)
             staying = [run for run in ids if run in wanted and run not in placed]
             placed.update(staying)
-            if len(staying) != (len(ids) if part.shelf == CURRENT else 0):
+            if len(staying) != (len(ids) if part.subfolder == CURRENT else 0):
                 tables, stays = parts.read(self.folder, part), pl.col(ID).is_in(staying)
                 halves = [
-                    (shelf, {table: frame.filter(rows) for table, frame in tables.items()})
-                    for shelf, rows in ((CURRENT, stays), (SUPERSEDED, ~stays))
+                    (subfolder, {table: frame.filter(rows) for table, frame in tables.items()})
+                    for subfolder, rows in ((CURRENT, stays), (SUPERSEDED, ~stays))
                 ]
                 self._replace([part], [half for half in halves if half[1]["runs"].height])
                 moved = True
@@ -127,7 +127,7 @@ class Store:
         return len(before - self.ids)
 
     def _current(self) -> list[Part]:
-        return [part for part in self._parts if part.shelf == CURRENT]
+        return [part for part in self._parts if part.subfolder == CURRENT]
 
     def _small(self) -> list[Part]:
         return [part for part in self._current() if sum(part.sizes.values()) < SMALL_BYTES]

@@ -6,8 +6,8 @@ import polars as pl
 
 from ..analysis.statistics import paired
 from ..experiments.variants import ScenarioVariant, load_policy
-from .frame import Claim, Lab
 from .grubhub import FULL_DAYS, HALF_DAYS, MEASURES, grubhub_days
+from .job import Claim, StudyJob
 from .reyes import CLAIRVOYANT, REYES
 
 WITHOUT = {
@@ -23,16 +23,16 @@ WITHOUT = {
 
 
 def ablation(
-    lab: Lab, families: Mapping[str, tuple[ScenarioVariant, Sequence[str], str]]
+    job: StudyJob, families: Mapping[str, tuple[ScenarioVariant, Sequence[str], str]]
 ) -> pl.DataFrame:
     """Return the change in each family's score, in percent, when one part is switched off."""
     whole = load_policy("whole", {"use": "anticipate"})
     columns: dict[str, list[str]] = {"without": list(WITHOUT)}
     for name, (scenario, days, metric) in families.items():
-        base, cells = lab.evaluate([scenario], [whole], days).runs, []
+        base, cells = job.evaluate([scenario], [whole], days).runs, []
         percent = 100 / base[metric].to_numpy().mean()
         for part, settings in WITHOUT.items():
-            runs = lab.evaluate([scenario], [whole.changed(settings, part)], days).runs
+            runs = job.evaluate([scenario], [whole.changed(settings, part)], days).runs
             change = paired(runs, base, metric)
             error = 0.0 if change.high is None else change.high - change.mean
             cells.append(f"{percent * change.mean:+.1f}% ± {percent * error:.1f}")
@@ -40,12 +40,12 @@ def ablation(
     return pl.DataFrame(columns)
 
 
-def grubhub_claims(lab: Lab) -> list[Claim]:
+def grubhub_claims(job: StudyJob) -> list[Claim]:
     """Return how the default settings do on the two published sets of days."""
     policies = [load_policy(name, {"use": name}) for name in ("anticipate", "rolling-horizon")]
     claims = []
     for label, days in (("Half days", HALF_DAYS), ("Full days", FULL_DAYS)):
-        runs = lab.evaluate([grubhub_days(lab, days, label)], policies).runs
+        runs = job.evaluate([grubhub_days(job, days, label)], policies).runs
         means = runs.group_by("policy").agg(**{k: v.mean() for k, v in MEASURES.items()})
         ours, theirs = means.sort("policy").iter_rows(named=True)
         bound = runs["click_to_door_bound"].to_numpy().mean()

@@ -6,7 +6,7 @@ import polars as pl
 
 from ...datasets.errors import InputError
 from ..experiments.variants import ScenarioVariant, open_scenario
-from .frame import Lab
+from .job import StudyJob
 
 HALF_DAYS, FULL_DAYS, HISTORICAL_SHIFTS = "0[or]50*", "?o100t100s2p100", "?o100t100s1p100"
 _COUNTS = {HALF_DAYS: 16, FULL_DAYS: 10, HISTORICAL_SHIFTS: 10}
@@ -20,10 +20,12 @@ MEASURES = {
 }
 
 
-def grubhub_days(lab: Lab, days: str, name: str = "grubhub", **settings: Any) -> ScenarioVariant:
+def grubhub_days(
+    job: StudyJob, days: str, name: str = "grubhub", **settings: Any
+) -> ScenarioVariant:
     """Open one of the sets. Raises InputError unless all its days are there."""
-    folder = lab.data("mdrplib")
+    folder = job.data("mdrplib")
     scenario = open_scenario(name, {"source": "mdrplib", "path": f"{folder}/{days}", **settings})
     if len(scenario.world.names(0)) != _COUNTS[days]:
-        raise InputError(f"Study {lab.name} needs all {_COUNTS[days]} days {days} in {folder}.")
+        raise InputError(f"Study {job.name} needs all {_COUNTS[days]} days {days} in {folder}.")
     return scenario

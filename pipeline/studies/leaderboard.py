@@ -1,9 +1,10 @@
 """Every point-to-point policy on every family of scenarios, each tuned with the same budget."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
+from matplotlib.figure import Figure
 
 from ...datasets.errors import InputError
 from ..analysis.statistics import estimate, paired
@@ -14,11 +15,8 @@ from ..jobs.tune import Tuning, search_policy
 from ..reporting.plots import MUTED, colour, figure
 from ..storage.columns import describe
 from .ablation import ablation, grubhub_claims
-from .frame import Claim, Findings, Lab
 from .grubhub import FULL_DAYS, HISTORICAL_SHIFTS, grubhub_days
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from .job import Claim, Findings, StudyJob
 
 OURS = "anticipate"
 LEAST_DELIVERED = 0.99
@@ -62,13 +60,13 @@ class Family(NamedTuple):
     rival: str  # the policy that was published for it
 
 
-def study(lab: Lab) -> Findings:
+def study(job: StudyJob) -> Findings:
     """Tune, score and rank. The full form has more trials and more days."""
-    trials = 15 if lab.full else 3
+    trials = 15 if job.full else 3
     claims, tables, figures = [], {}, {}
-    families = _families(lab)
+    families = _families(job)
     for name, family in families.items():
-        scored = {policy: _enter(lab, family, policy, trials) for policy in ENTRANTS}
+        scored = {policy: _enter(job, family, policy, trials) for policy in ENTRANTS}
         runs = {policy: entry[1] for policy, entry in scored.items() if not isinstance(entry, str)}
         title = f"{name}: {describe(family.metric).label.lower()}"
         tables[title] = table = _ranking(family, scored, runs[OURS])
@@ -79,30 +77,30 @@ def study(lab: Lab) -> Findings:
         "scored. Intervals are 95%, over days, and not corrected for the number of comparisons."
     ]
     if "grubhub" in families:
-        claims += grubhub_claims(lab)
+        claims += grubhub_claims(job)
     else:
         notes.append("The Grubhub days were not found: give their folder with --data.")
     tables[f"Ablation of {OURS}"] = ablation(
-        lab, {name: (f.tuning, f.tuning_days, f.metric) for name, f in families.items()}
+        job, {name: (f.tuning, f.tuning_days, f.metric) for name, f in families.items()}
     )
     return Findings(claims, tables, figures, notes)
 
 
-def _families(lab: Lab) -> dict[str, Family]:
-    tuned, scored = (6, 20) if lab.full else (2, 4)
+def _families(job: StudyJob) -> dict[str, Family]:
+    tuned, scored = (6, 20) if job.full else (2, 4)
     families = {}
-    if lab.has_data("mdrplib"):
+    if job.has_data("mdrplib"):
         # A day's two versions share their orders, so the numbers of the days must differ too.
         past, days = (
-            grubhub_days(lab, HISTORICAL_SHIFTS, "historical"),
-            grubhub_days(lab, FULL_DAYS),
+            grubhub_days(job, HISTORICAL_SHIFTS, "historical"),
+            grubhub_days(job, FULL_DAYS),
         )
         first, rest = past.world.names(0)[1:4], days.world.names(0)[4:]
         families["grubhub"] = Family(
             past, first, days, rest, "click_to_door_mean", "rolling-horizon"
         )
     for source, settings, metric, rival in (
-        ("city", {"orders_per_day": 1000 if lab.full else 400}, "cost_total", "rolling-horizon"),
+        ("city", {"orders_per_day": 1000 if job.full else 400}, "cost_total", "rolling-horizon"),
         ("mixed-force", {}, "cost_total", "rollout"),
         ("local-shops", {}, "cost_total", "drace"),
         ("grid", {}, "profit", "matching"),
@@ -114,7 +112,7 @@ def _families(lab: Lab) -> dict[str, Family]:
 
 
 def _enter(
-    lab: Lab, family: Family, name: str, trials: int
+    job: StudyJob, family: Family, name: str, trials: int
 ) -> tuple[dict[str, Any], pl.DataFrame] | str:
     """Return a policy's tuned settings and its scored runs, or else why it cannot run."""
     start, search = ENTRANTS[name]
@@ -128,14 +126,14 @@ def _enter(
     limits: Any = {"delivered_share": {"at_least": LEAST_DELIVERED}} if free_loss else {}
     tuning = Tuning.model_validate({"metric": family.metric, "trials": trials, "limits": limits})
     found = search_policy(
-        lab.executor,
+        job.executor,
         [family.tuning],
         policy,
         tuning,
         family.tuning_days,
-        evaluate=lab.evaluate_runs,
+        evaluate=job.evaluate_runs,
     )
-    return start | found.best, lab.evaluate(
+    return start | found.best, job.evaluate(
         [family.scoring], [found.policy], family.scoring_days
     ).runs
 
@@ -171,7 +169,7 @@ def _against_rival(name: str, family: Family, runs: dict[str, pl.DataFrame]) -> 
     return Claim(what, None, f"{percent * gap.mean:+.1f}% ({low:+.1f} to {high:+.1f})")
 
 
-def _plot(table: pl.DataFrame, metric: str) -> "Figure":
+def _plot(table: pl.DataFrame, metric: str) -> Figure:
     chart, axes = figure()
     ranked = table.drop_nulls("mean").reverse()
     for name, gap, low, high in ranked.select("policy", f"minus {OURS}", "low", "high").iter_rows():

@@ -10,12 +10,10 @@ import polars as pl
 from ...datasets.errors import InputError, suggest
 from ..execution.executor import Executor
 from ..reporting.numbers import number
-from ..storage.files import Folder, Format
+from ..reporting.page import Section, render
+from ..storage.files import Folder, Format, PathLike
 from ..storage.inputs import version
-from ..storage.store import Store
-from ..tracking.tracker import Tracked
-from ..tracking.tracker import track as tracked
-from .frame import Findings, Lab
+from .job import Findings, StudyJob
 
 STUDIES = {
     "reyes": "reyes",
@@ -31,8 +29,6 @@ STUDIES = {
 FINDINGS = Format("findings", 1)
 DEFAULT_OUT = "results/studies"
 
-Place = str | os.PathLike[str] | None
-
 
 def _module(name: str) -> Any:
     if name not in STUDIES:
@@ -47,36 +43,41 @@ def title_of(name: str) -> str:
 
 def reproduce(
     study: str,
-    out: Place = None,
+    out: PathLike | None = None,
     *,
     full: bool = False,
-    data: Place = None,
+    data: PathLike | None = None,
     workers: int | None = None,
     address: str | None = None,
     serial: bool = False,
     track: bool = True,
 ) -> Findings:
-    """Rerun a paper's experiments into `out/STUDY`, and return its figures beside ours.
+    """Rerun a paper's experiments. Only the runs that its folder lacks are computed.
 
-    `data` is the folder of real data, by default `COURIERLAB_DATA`. Raises InputError if the study
-    needs data that is not there.
+    Args:
+        study: A name that `courierlab list studies` shows.
+        out: The study writes to a folder of its name in this one; by default `results/studies`.
+        full: Run at the paper's size, not in the quick form.
+        data: The folder of real data; by default `COURIERLAB_DATA`.
+        workers: Cores of this machine to use; by default, all.
+        address: A Ray cluster to use instead, as `HOST:PORT` or "auto".
+        serial: Stay in this process. Give at most one of `workers`, `address` and `serial`.
+        track: Record the job in MLflow.
+
+    Returns:
+        The paper's figures beside ours, with tables and plots.
+
+    Raises:
+        InputError: There is no such study, or it needs data that is not there.
+        RunsFailed: A run failed.
     """
-    with Executor(workers, address, serial) as executor:
-        return conduct(study, executor, out, full, data, track)
-
-
-def conduct(
-    name: str, executor: Executor, out: Place, full: bool, data: Place, track: bool
-) -> Findings:
-    """Do what `reproduce` does, on an executor that several studies may share."""
-    module, folder = _module(name), Folder(out or DEFAULT_OUT) / name
-    root = os.fspath(data) if data else os.environ.get("COURIERLAB_DATA")
-    with tracked("studies", name, folder, track) as job, Store(folder) as store:
-        job.params({"study": name, "full": full, "courierlab": version()})
-        lab = Lab(name, full, executor, store, job, root)
-        findings: Findings = module.study(lab)
-        store.keep_only(lab.used)
-        _record(findings, name, full, folder, job)
+    executor, module = Executor(workers, address, serial), _module(study)
+    root = os.fspath(data or os.environ.get("COURIERLAB_DATA", ""))
+    with StudyJob(study, Folder(out or DEFAULT_OUT) / study, executor, track, full, root) as job:
+        job.tracker.params({"study": study, "full": full, "courierlab": version()})
+        findings: Findings = module.study(job)
+        job.keep_only()
+        _publish(findings, job)
     return findings
 
 
@@ -87,10 +88,8 @@ def claims_table(findings: Findings) -> pl.DataFrame:
     return pl.DataFrame(rows, dict.fromkeys(columns, pl.String), orient="row")
 
 
-def _record(findings: Findings, name: str, full: bool, folder: Folder, job: Tracked) -> None:
-    from ..reporting.page import Section, render
-
-    claims = claims_table(findings)
+def _publish(findings: Findings, job: StudyJob) -> None:
+    claims, folder, full = claims_table(findings), job.folder, job.full
     stored = claims.rename(
         dict(zip(claims.columns, ("what", "published", "ours", "reason"), strict=True))
     )
@@ -107,11 +106,9 @@ def _record(findings: Findings, name: str, full: bool, folder: Folder, job: Trac
         *(Section(title, "", [made]) for title, made in findings.figures.items()),
     ]
     size = "At the paper's size." if full else "The quick form; --full runs the paper's size."
-    page = render(title_of(name), sections, size)
-    folder.write_bytes("report.html", page.encode())
-    job.artifact("report.html", page)
-    job.artifact("claims.parquet", folder.read_bytes("claims.parquet"))
-    job.metrics(
+    job.save("report.html", render(title_of(job.name), sections, size))
+    job.tracker.artifact("claims.parquet", folder.read_bytes("claims.parquet"))
+    job.tracker.metrics(
         {
             f"{side}/{_slug(claim.what)}": value
             for claim in findings.claims

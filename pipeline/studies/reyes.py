@@ -6,8 +6,8 @@ from ...datasets.reading import read_table
 from ..analysis.statistics import paired
 from ..experiments.variants import load_policy
 from ..reporting.plots import colour, figure
-from .frame import Claim, Findings, Lab
 from .grubhub import FULL_DAYS, HALF_DAYS, MEASURES, grubhub_days
+from .job import Claim, Findings, StudyJob
 
 SCORE = "click_to_door_mean"
 REYES, CLAIRVOYANT = 31.88, 30.67
@@ -27,11 +27,11 @@ REASONS = {
 }
 
 
-def study(lab: Lab) -> Findings:
+def study(job: StudyJob) -> Findings:
     """Run the 16 half-size and the ten full days. There is no larger form."""
     default = load_policy("next", {"use": "rolling-horizon"})
     literal = default.changed({"horizon_from": "now"}, "now")
-    half = lab.evaluate([grubhub_days(lab, HALF_DAYS)], [default, literal]).runs
+    half = job.evaluate([grubhub_days(job, HALF_DAYS)], [default, literal]).runs
     ours, strict = (half.filter(pl.col("policy") == name) for name in ("next", "now"))
     claims = [
         Claim(
@@ -51,9 +51,9 @@ def study(lab: Lab) -> Findings:
         ),
     ]
 
-    full, rows, base = grubhub_days(lab, FULL_DAYS), [], pl.DataFrame()
+    full, rows, base = grubhub_days(job, FULL_DAYS), [], pl.DataFrame()
     for name, (settings, hers) in VARIATIONS.items():
-        runs = lab.evaluate([full], [default.changed(settings, name)]).runs
+        runs = job.evaluate([full], [default.changed(settings, name)]).runs
         means = runs.select(**{label: measure.mean() for label, measure in MEASURES.items()})
         rows += [{"variation": name, "by": "Banu", **dict(zip(MEASURES, hers, strict=True))}]
         rows += [{"variation": name, "by": "ours", **means.row(0, named=True)}]
@@ -74,8 +74,8 @@ def study(lab: Lab) -> Findings:
             )
         )
     tables, figures = {"Banu's Tables 1-4": pl.DataFrame(rows)}, {}
-    if lab.has_data("mdrplib/published.csv"):
-        tables["Reyes et al., Table 4"] = by_day = _by_day(lab, ours, strict)
+    if job.has_data("mdrplib/published.csv"):
+        tables["Reyes et al., Table 4"] = by_day = _by_day(job, ours, strict)
         chart, axes = figure()
         for number, column in enumerate(by_day.columns[1:]):
             axes.plot(by_day[column], by_day["day"], "o", color=colour(number), label=column)
@@ -86,8 +86,8 @@ def study(lab: Lab) -> Findings:
     return Findings(claims, tables, figures, [note])
 
 
-def _by_day(lab: Lab, ours: pl.DataFrame, strict: pl.DataFrame) -> pl.DataFrame:
-    table = read_table(lab.data("mdrplib/published.csv"))
+def _by_day(job: StudyJob, ours: pl.DataFrame, strict: pl.DataFrame) -> pl.DataFrame:
+    table = read_table(job.data("mdrplib/published.csv"))
     published = {
         "day": table.text("instance").tolist(),
         "clairvoyant": table.numbers("clairvoyant_click_to_door"),

@@ -19,7 +19,7 @@ from ...policies.planners.routes.settings import RouteSearch
 from ...workers.planning.riders import solve_cell
 from ..jobs.plan.drawing import draw_roster
 from ..reporting.plots import figure
-from .frame import Claim, Findings, Lab
+from .job import Claim, Findings, StudyJob
 
 # Riders of the paper's tabu search and its LNS. It prints b4-16 for b2-16, as there is no other.
 TABLE_4 = {
@@ -63,9 +63,9 @@ FAMILIARITIES = (0.6, 0.7, 0.8, 0.9, 1.0)
 DISTRICT_ORDERS = 46
 
 
-def study(lab: Lab) -> Findings:
+def study(job: StudyJob) -> Findings:
     """Route Cordeau's files, roster Table 7, and vary one district's windows and familiarity."""
-    parts = [_table_4(lab), _table_7(), _district(lab)]
+    parts = [_table_4(job), _table_7(), _district(job)]
     return Findings(
         claims=[claim for part in parts for claim in part.claims],
         tables={title: table for part in parts for title, table in part.tables.items()},
@@ -74,24 +74,24 @@ def study(lab: Lab) -> Findings:
     )
 
 
-def _riders(lab: Lab, problems: Iterable[RouteProblem], search: RouteSearch) -> list[int]:
-    return [len(plan.routes) for plan in lab.executor.map(solve_cell, problems, search)]
+def _riders(job: StudyJob, problems: Iterable[RouteProblem], search: RouteSearch) -> list[int]:
+    return [len(plan.routes) for plan in job.executor.map(solve_cell, problems, search)]
 
 
-def _table_4(lab: Lab) -> Findings:
-    if not lab.has_data("cordeau"):
+def _table_4(job: StudyJob) -> Findings:
+    if not job.has_data("cordeau"):
         return Findings([], notes=["Table 4 is left out: give the folder of cordeau/ with --data."])
-    problems = [read_route_problem(lab.data(f"cordeau/{name}.txt")).one_sided() for name in TABLE_4]
+    problems = [read_route_problem(job.data(f"cordeau/{name}.txt")).one_sided() for name in TABLE_4]
     searches = {
         "tabu": RouteSearch(solver="tabu", iterations=1000),
         "basic_lns": RouteSearch(solver="basic-lns", iterations=1000),
-        "lns": RouteSearch(iterations=100_000 if lab.full else 5000),
+        "lns": RouteSearch(iterations=100_000 if job.full else 5000),
     }
     table = pl.DataFrame(
         [(name, *riders) for name, riders in TABLE_4.items()],
         ["instance", "published_tabu", "published_lns"],
         orient="row",
-    ).with_columns(pl.Series(name, _riders(lab, problems, s)) for name, s in searches.items())
+    ).with_columns(pl.Series(name, _riders(job, problems, s)) for name, s in searches.items())
     total = table.sum().row(0, named=True)
     fewer = "The paper's \"optimum\" is each file's fleet, which one-sided windows do not need."
     worse = int((table["lns"] > table["published_lns"]).sum())
@@ -167,9 +167,9 @@ def _district_day(number: int) -> Day:
     return make_day(str(number), orders, nobody, uniform_travel(250.0))
 
 
-def _district(lab: Lab) -> Findings:
-    days = [_district_day(number) for number in range(50 if lab.full else 10)]
-    search = RouteSearch(iterations=20_000 if lab.full else 3000)
+def _district(job: StudyJob) -> Findings:
+    days = [_district_day(number) for number in range(50 if job.full else 10)]
+    search = RouteSearch(iterations=20_000 if job.full else 3000)
 
     def vary(setting: str, values: Iterable[float]) -> pl.DataFrame:
         rows = []
@@ -177,7 +177,7 @@ def _district(lab: Lab) -> Findings:
             fixed = {"regions": 1, "start": 600, "capacity": 6, "window": 45}
             cutting = Cutting.model_validate(fixed | {setting: value})
             cells = (cut(day, cutting, stream(1, "regions"))[1][0].problem for day in days)
-            riders = float(np.mean(_riders(lab, cells, search)))
+            riders = float(np.mean(_riders(job, cells, search)))
             rows.append((value, riders, DISTRICT_ORDERS / riders))
         return pl.DataFrame(rows, [setting, "riders", "orders_per_rider"], orient="row")
 

@@ -22,7 +22,7 @@ MAX_KEY, MAX_VALUE = 250, 5000
 
 
 @dataclass
-class Record:
+class RunRecord:
     """One MLflow run, and whatever of it has not been sent yet."""
 
     name: str
@@ -106,7 +106,7 @@ class Connection:
             return self._experiment(f"{name} (new)", file)
         return found.experiment_id
 
-    def send(self, records: Sequence[Record], final: bool) -> None:
+    def send(self, records: Sequence[RunRecord], final: bool) -> None:
         """Send what is new. After an error, calling it again sends only the rest."""
         if records[0].run_id and not self._knows(records[0].run_id):
             for record in records:  # Sending began with another store.
@@ -136,7 +136,7 @@ class Connection:
                 raise
             return False
 
-    def _log(self, record: Record) -> None:
+    def _log(self, record: RunRecord) -> None:
         from mlflow.entities import Metric, Param, RunTag
 
         if record.metrics or record.params or record.tags:

@@ -15,7 +15,7 @@ from ..experiments.sweeps import flatten, spell
 from ..progress import notice
 from ..storage.files import Folder
 from ..storage.formats import Format
-from .mlflow_store import Connection, Record
+from .mlflow_store import Connection, RunRecord
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,17 +26,17 @@ SEND_SECONDS = 60.0
 CONNECT_SECONDS = 20.0  # after this, a job connects in the background
 
 
-class Tracked:
+class TrackedRun:
     """An MLflow run. What it is given is sent about once a minute, and when the job ends."""
 
-    def __init__(self, job: "_Job", name: str, parent: int | None) -> None:
-        self._job, self._number = job, len(job.records)
-        self._record = Record(name, parent, _now())
-        job.records.append(self._record)
+    def __init__(self, sender: "_Sender", name: str, parent: int | None) -> None:
+        self._sender, self._number = sender, len(sender.records)
+        self._record = RunRecord(name, parent, _now())
+        sender.records.append(self._record)
 
-    def child(self, name: str) -> "Tracked":
+    def child(self, name: str) -> "TrackedRun":
         """Start a run nested in this one."""
-        return Tracked(self._job, name, self._number)
+        return TrackedRun(self._sender, name, self._number)
 
     def params(self, values: Mapping[str, Any]) -> None:
         """Record settings, each once. Nested tables get dotted keys."""
@@ -51,17 +51,17 @@ class Tracked:
         known = {k: float(v) for k, v in values.items() if v is not None and math.isfinite(v)}
         now = _now()
         self._record.metrics += [(key, value, now, int(step)) for key, value in known.items()]
-        self._job.send_if_due()
+        self._sender.send_if_due()
 
     def artifact(self, name: str, content: bytes | str) -> None:
         """Attach a file."""
-        if self._job.enabled:
+        if self._sender.enabled:
             data = content.encode() if isinstance(content, str) else content
             self._record.artifacts[name] = data
 
     def figure(self, name: str, figure: "Figure") -> None:
         """Attach a plot as a PNG file."""
-        if self._job.enabled:
+        if self._sender.enabled:
             from ..reporting.plots import png
 
             self.artifact(name, png(figure))
@@ -71,10 +71,10 @@ class Tracked:
         self._record.status = "FAILED"
 
 
-class _Job:
+class _Sender:
     def __init__(self, experiment: str, enabled: bool) -> None:
         self.experiment, self.enabled = experiment, enabled
-        self.records: list[Record] = []
+        self.records: list[RunRecord] = []
         self.connection: Connection | None = None
         self.due = time.monotonic() + SEND_SECONDS
         self.problem = ""
@@ -112,37 +112,37 @@ def _now() -> int:
 @contextlib.contextmanager
 def track(
     experiment: str, job: str, folder: Folder | None = None, enabled: bool = True
-) -> Iterator[Tracked]:
+) -> Iterator[TrackedRun]:
     """Yield the parent run of a job. What MLflow does not take waits in `folder` for `resend`."""
-    state = _Job(experiment, enabled)
-    parent = Tracked(state, job, None)
+    sender = _Sender(experiment, enabled)
+    parent = TrackedRun(sender, job, None)
     if enabled:
-        state.early.start()
+        sender.early.start()
     try:
         yield parent
     except BaseException as error:
-        state.early.cancel()
-        state.records[0].status = "FAILED" if isinstance(error, Exception) else "KILLED"
+        sender.early.cancel()
+        sender.records[0].status = "FAILED" if isinstance(error, Exception) else "KILLED"
         # A job that is refused or interrupted early should end at once, not start MLflow.
-        if state.records[0].run_id:
-            state.send(final=True)
+        if sender.records[0].run_id:
+            sender.send(final=True)
         raise
-    for record in state.records:
+    for record in sender.records:
         record.ended = _now()
-    if enabled and not state.send(final=True):
+    if enabled and not sender.send(final=True):
         if folder:
-            _save(state, folder, uuid.uuid4().hex)
+            _save(sender, folder, uuid.uuid4().hex)
         later = f"`courierlab report {folder}` sends them later." if folder else ""
-        notice(f"MLflow did not take the records ({state.problem}). The results stand. {later}")
+        notice(f"MLflow did not take the records ({sender.problem}). The results stand. {later}")
 
 
-def _save(job: _Job, folder: Folder, name: str) -> None:
+def _save(sender: _Sender, folder: Folder, name: str) -> None:
     records = [
         asdict(record)
         | {"artifacts": {k: base64.b64encode(v).decode() for k, v in record.artifacts.items()}}
-        for record in job.records
+        for record in sender.records
     ]
-    content = {"experiment": job.experiment, "records": records}
+    content = {"experiment": sender.experiment, "records": records}
     folder.write_json(f"{OUTBOX}/{name}.json", content, UNSENT)
 
 
@@ -151,13 +151,13 @@ def resend(folder: Folder) -> int:
     sent = 0
     for file in sorted(name for name in folder.listing(OUTBOX) if name.endswith(".json")):
         content = folder.read_json(file, UNSENT)
-        job = _Job(content["experiment"], True)
+        sender = _Sender(content["experiment"], True)
         for fields in content["records"]:
             artifacts = {key: base64.b64decode(text) for key, text in fields["artifacts"].items()}
-            job.records.append(Record(**fields | {"artifacts": artifacts}))
-        if not job.send(final=True):
-            _save(job, folder, file.removeprefix(f"{OUTBOX}/").removesuffix(".json"))
-            notice(f"MLflow still does not take the records ({job.problem}).")
+            sender.records.append(RunRecord(**fields | {"artifacts": artifacts}))
+        if not sender.send(final=True):
+            _save(sender, folder, file.removeprefix(f"{OUTBOX}/").removesuffix(".json"))
+            notice(f"MLflow still does not take the records ({sender.problem}).")
             break
         folder.delete(file)
         sent += 1

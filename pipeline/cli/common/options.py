@@ -1,8 +1,50 @@
 """The arguments and options that several commands share."""
 
-from typing import Annotated
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
+
+Command = Callable[..., None]
+
+
+def option(kind: Any, metavar: str, help: str, default: Any = None, *flags: str) -> tuple[Any, Any]:
+    """Return the annotation and default of an option for `forwards`."""
+    kind = kind | None if default is None else kind
+    return Annotated[kind, typer.Option(*flags, metavar=metavar or None, help=help)], default
+
+
+def switch(flag: str, help: str) -> tuple[Any, Any]:
+    """Return an option that is off unless it is given."""
+    return option(bool, "", help, False, flag)
+
+
+def forwards(**options: tuple[Any, Any]) -> Callable[[Command], Command]:
+    """Give a command options that it only passes on to its job, as its `**options`.
+
+    Those left unset are left out, so that the job's own defaults hold. `no_track` becomes `track`.
+    """
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def call(**given: Any) -> None:
+            if "no_track" in options:
+                given["track"] = not given.pop("no_track")
+            command(**{k: v for k, v in given.items() if v is not None or k not in options})
+
+        *parameters, _ = inspect.signature(command).parameters.values()
+        parameters += (
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=value, annotation=kind)
+            for name, (kind, value) in options.items()
+        )
+        call.__dict__["__signature__"] = inspect.Signature(parameters)
+        call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return call
+
+    return decorate
+
 
 ExperimentFile = Annotated[
     str, typer.Argument(metavar="FILE", help="An experiment file; `courierlab init` writes one.")
@@ -15,14 +57,20 @@ _OUT = typer.Option(
 )
 Out = Annotated[str, _OUT]
 OptionalOut = Annotated[str | None, _OUT]
-Workers = Annotated[
-    int | None,
-    typer.Option("--workers", metavar="N", help="Cores of this machine to use; by default, all."),
-]
-Address = Annotated[
-    str | None,
-    typer.Option("--address", metavar="HOST:PORT", help="Use this Ray cluster; `auto` finds it."),
-]
-Serial = Annotated[bool, typer.Option("--serial", help="Stay in one process, for debuggers.")]
-NoTrack = Annotated[bool, typer.Option("--no-track", help="Record nothing in MLflow.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
+
+SCENARIO = option(str, "NAME", "Which scenario, if there are several.")
+CROWD = option(int, "N", "Which crowd realisation.", 0)
+SEED = option(int, "N", "Of the random numbers; default 1.")
+TRACKING = {"no_track": switch("--no-track", "Record nothing in MLflow.")}
+JOB = {
+    "workers": option(int, "N", "Cores of this machine to use; by default, all."),
+    "address": option(str, "HOST:PORT", "Use this Ray cluster; `auto` finds it."),
+    "serial": switch("--serial", "Stay in one process, for debuggers."),
+    **TRACKING,
+}
+ROUTE_SEARCH = {
+    "solver": option(str, "NAME", "lns (default), basic-lns, tabu, exact or pyvrp."),
+    "rider_cost": option(float, "MINUTES", "Travel that one rider is worth; by default, any."),
+    "seed": SEED,
+}

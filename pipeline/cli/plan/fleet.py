@@ -1,38 +1,34 @@
 """`courierlab plan fleet`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ..common.console import say, show, show_json
-from ..common.options import Address, Json, NoTrack, OptionalOut, Serial, Workers
+from ..common.options import JOB, SCENARIO, Json, OptionalOut, forwards, option
 from ..tune import parse_limits
-from .options import given, option
 
 
+@forwards(
+    scenario=SCENARIO,
+    policy=option(str, "NAME", "Which, if there are several."),
+    limit=option(
+        list[str], "RULE", 'A service target, such as "delivered_share>=0.99". Repeat for more.'
+    ),
+    metric=option(str, "NAME", "The objective; default cost_total."),
+    smallest=option(int, "N", "Least size to consider; default 0."),
+    largest=option(int, "N", "Default: 8 times the upper bound."),
+    holdout=option(int, "N", "Days to confirm on: `days` (5 or more), or half of those found."),
+    **JOB,
+)
 def fleet(
     file: Annotated[
         str | None,
         typer.Argument(metavar="[FILE]", help="An experiment; else mixed-force under insertion."),
     ] = None,
     out: OptionalOut = None,
-    scenario: Annotated[str | None, option("NAME", "Which, if there are several.")] = None,
-    policy: Annotated[str | None, option("NAME", "Which, if there are several.")] = None,
-    limit: Annotated[
-        list[str] | None,
-        option("RULE", 'A service target, such as "delivered_share>=0.99". Repeat for more.'),
-    ] = None,
-    metric: Annotated[str | None, option("NAME", "The objective; default cost_total.")] = None,
-    smallest: Annotated[int | None, option("N", "Least size to consider; default 0.")] = None,
-    largest: Annotated[int | None, option("N", "Default: 8 times the upper bound.")] = None,
-    holdout: Annotated[
-        int | None, option("N", "Days to confirm on: `days` (5 or more), or half of those found.")
-    ] = None,
     json: Json = False,
-    workers: Workers = None,
-    address: Address = None,
-    serial: Serial = False,
-    no_track: NoTrack = False,
+    **options: Any,
 ) -> None:
     """Find the cheapest number of dedicated couriers, and confirm it on fresh days.
 
@@ -41,22 +37,15 @@ def fleet(
     from ...jobs.plan.fleet import plan_fleet
     from ...storage.columns import describe
 
-    plan = plan_fleet(
-        file,
-        out,
-        **given(scenario=scenario, policy=policy, workers=workers, address=address),
-        **given(metric=metric, smallest=smallest, largest=largest, holdout=holdout),
-        limits=parse_limits(limit or []),
-        serial=serial,
-        track=not no_track,
-    )
+    limits = parse_limits(options.pop("limit", []))
+    plan = plan_fleet(file, out, limits=limits, **options)
     found = plan.summary
     if json:
         show_json(found)
     else:
         best, objective = found["inhouse"], found["metric"]
         columns = ["inhouse", objective, "difference", "ci_low", "ci_high", "delivered_share"]
-        columns += ["meets_limits"] if limit else []
+        columns += ["meets_limits"] if limits else []
         show(
             plan.tables["fresh"].select(*dict.fromkeys(columns)), f"On fresh days, against {best:,}"
         )

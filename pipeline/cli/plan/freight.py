@@ -1,48 +1,39 @@
 """`courierlab plan freight`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ..common.console import say, show, show_json
-from ..common.options import Address, Json, NoTrack, OptionalOut, Serial, Workers
-from .options import Seed, given, option
+from ..common.options import JOB, SEED, Json, OptionalOut, forwards, option
 
 
+@forwards(
+    set=option(str, "1A", "A generated network: 1 to 10, and A to D."),
+    instance=option(int, "N", "Of the set; default 1."),
+    disutility=option(float, "R", "On a set's spot rates; default 4."),
+    holding=option(float, "FACTOR", "On a set's holding costs."),
+    sample=option(int, "N", "Scenarios in each replication; default 30."),
+    replications=option(int, "M", "Samples solved; default 10."),
+    scenarios=option(int, "N", "To evaluate plans on; default 1,000."),
+    seconds=option(float, "S", "Time limit of each solve; default 30."),
+    tolerance=option(float, "SHARE", "Of each solve; default 0.002."),
+    confidence=option(float, "LEVEL", "Of each bound; default 0.95."),
+    seed=SEED,
+    **JOB,
+)
 def freight(
     tables: Annotated[
         str | None, typer.Argument(metavar="[DIR]", help="Tables of sites, options and shipments.")
     ] = None,
-    set: Annotated[str | None, option("1A", "A generated network: 1 to 10, and A to D.")] = None,
-    instance: Annotated[int | None, option("N", "Of the set; default 1.")] = None,
-    disutility: Annotated[float | None, option("R", "On a set's spot rates; default 4.")] = None,
-    holding: Annotated[float | None, option("FACTOR", "On a set's holding costs.")] = None,
-    sample: Annotated[int | None, option("N", "Scenarios in each replication; default 30.")] = None,
-    replications: Annotated[int | None, option("M", "Samples solved; default 10.")] = None,
-    scenarios: Annotated[int | None, option("N", "To evaluate plans on; default 1,000.")] = None,
-    seconds: Annotated[float | None, option("S", "Time limit of each solve; default 30.")] = None,
-    tolerance: Annotated[float | None, option("SHARE", "Of each solve; default 0.002.")] = None,
-    confidence: Annotated[float | None, option("LEVEL", "Of each bound; default 0.95.")] = None,
-    seed: Seed = None,
     out: OptionalOut = None,
     json: Json = False,
-    workers: Workers = None,
-    address: Address = None,
-    serial: Serial = False,
-    no_track: NoTrack = False,
+    **options: Any,
 ) -> None:
     """Choose the freight capacity to reserve before demand is known."""
     from ...jobs.plan.freight import plan_freight
 
-    plan = plan_freight(
-        tables,
-        out,
-        **given(set=set, instance=instance, disutility=disutility, holding=holding, seed=seed),
-        **given(sample=sample, replications=replications, scenarios=scenarios, seconds=seconds),
-        **given(tolerance=tolerance, confidence=confidence, workers=workers, address=address),
-        serial=serial,
-        track=not no_track,
-    )
+    plan = plan_freight(tables, out, **options)
     found = plan.summary
     if json:
         return show_json(found)

@@ -1,35 +1,30 @@
 """`courierlab plan routes`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ..common.console import say, show_json
-from ..common.options import Json, NoTrack, OptionalOut
-from .options import RiderCost, Seed, Solver, given, option
+from ..common.options import ROUTE_SEARCH, TRACKING, Json, OptionalOut, forwards, option, switch
 
 
+@forwards(
+    seconds=option(float, "S", "Time limit of the search; default 10."),
+    iterations=option(int, "N", "A limit that repeats exactly."),
+    one_sided=switch("--one-sided", "Drop pickups' late and deliveries' early bounds."),
+    **ROUTE_SEARCH,
+    **TRACKING,
+)
 def routes(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A Li & Lim or Cordeau file.")],
-    seconds: Annotated[float | None, option("S", "Time limit of the search; default 10.")] = None,
-    iterations: Annotated[int | None, option("N", "A limit that repeats exactly.")] = None,
-    solver: Solver = None,
-    rider_cost: RiderCost = None,
-    one_sided: Annotated[
-        bool, typer.Option("--one-sided", help="Drop pickups' late and deliveries' early bounds.")
-    ] = False,
-    seed: Seed = None,
     out: OptionalOut = None,
     json: Json = False,
-    no_track: NoTrack = False,
+    **options: Any,
 ) -> None:
     """Route pickups and deliveries with the fewest vehicles, then the least distance."""
     from ...jobs.plan.routes import plan_routes
 
-    settings = given(
-        seconds=seconds, iterations=iterations, solver=solver, rider_cost=rider_cost, seed=seed
-    )
-    found = plan_routes(file, out, one_sided=one_sided, track=not no_track, **settings).summary
+    found = plan_routes(file, out, **options).summary
     if json:
         return show_json(found)
     proof = ", proven optimal" * found["proven_optimal"]

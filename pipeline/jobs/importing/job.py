@@ -17,9 +17,10 @@ from ....datasets.logs.options import ImportOptions
 from ....datasets.reading import TableFormat
 from ....datasets.reading.writing import csv_bytes
 from ...experiments.validation import validate
-from ...storage.files import Folder, Format, split
+from ...storage.files import Folder, Format, PathLike, split
 from ...storage.inputs import localise
 from .result import Import
+from .summary import summary_page
 
 MAPPING, REPORT = Format("import-mapping", 1), Format("import", 1)
 REJECTS = "rejects.csv"
@@ -46,8 +47,6 @@ use = "rolling-horizon"
 use = "drace"
 """
 
-PathLike = str | os.PathLike[str]
-
 
 def import_orders(
     orders: PathLike | Sequence[PathLike],
@@ -58,14 +57,24 @@ def import_orders(
     mapping: PathLike | None = None,
     **options: Any,
 ) -> Import:
-    """Import order files, or a folder's orders and couriers, for `source = "tables"`.
+    """Check, complete and store an order log, for `source = "tables"`.
 
-    `options` are those of `ImportOptions`, such as `map={"placed_at": "created"}`. They add to
-    those saved in `mapping`, or by the last import to `out` if it had these columns. Raises
-    InputError, and then writes nothing.
+    Args:
+        orders: Files or globs of orders, or a folder with orders and couriers.
+        out: The folder to write.
+        couriers: A table of shifts.
+        skip_bad_rows: Put bad rows in `rejects.csv` and go on.
+        mapping: The `mapping.json` of an earlier import. By default that in `out`, if it fits these
+            columns.
+        **options: Settings of `ImportOptions`, which add to those saved: `map={"placed_at":
+            "created"}`, `prep` and `due` in minutes, `radius` in km, and so on.
+
+    Returns:
+        What was stored, rejected and assumed.
+
+    Raises:
+        InputError: A file, row or option is wrong. Nothing is written.
     """
-    from .summary import summary_page
-
     folder = Folder(out)
     given = [orders] if isinstance(orders, str | os.PathLike) else orders
     paths = [path for pattern in given for path in expand(localise(pattern))]

@@ -7,11 +7,20 @@ import polars as pl
 
 @dataclass(frozen=True, eq=False)
 class Import:
-    """What an import stored, and how it came by it."""
+    """What an import stored, and how it came by it.
+
+    Attributes:
+        orders: The orders as stored, with times in minutes after midnight.
+        couriers: The shifts as stored, with times likewise.
+        mapping: The `column` that gave each `field` of each `table`.
+        accounts: For each `table`, its `rows`: the sum of `kept`, `merged` and `rejected`.
+        rejects: Each bad row's `file`, `row`, `reason` and own cells.
+        assumptions: What was assumed where the log is silent, in sentences.
+    """
 
     orders: pl.DataFrame
     couriers: pl.DataFrame
-    mapping: pl.DataFrame  # table, field, column
-    accounts: pl.DataFrame  # table, rows = kept + merged + rejected
-    rejects: pl.DataFrame  # file, row, reason, and the rows' own cells
+    mapping: pl.DataFrame
+    accounts: pl.DataFrame
+    rejects: pl.DataFrame
     assumptions: list[str]

@@ -1,10 +1,13 @@
 """Plots of routes, rosters and freight plans."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import matplotlib
 import numpy as np
 import polars as pl
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
 
 from ....datasets.riders.problem import RouteProblem
 from ....datasets.riders.requirements import Requirements
@@ -12,15 +15,12 @@ from ....policies.planners.riders.roster import OFF, Roster
 from ....policies.planners.routes.solution import RoutePlan
 from ...reporting.plots import COLOURS, INK, MUTED, colour, figure, plain
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 MOST_TICKS = 24
 
 
 def draw_routes(
     plans: Sequence[tuple[RouteProblem, RoutePlan]], title: str, in_km: bool = False
-) -> "Figure":
+) -> Figure:
     """Draw routes on a map, a colour for each rider. Legs from and to a depot are dotted."""
     made, axes = figure(size=(7.0, 6.6))
     scale, rider = 1000 if in_km else 1, 0
@@ -44,11 +44,8 @@ def draw_routes(
     return made
 
 
-def draw_roster(need: Requirements, roster: Roster) -> "Figure":
+def draw_roster(need: Requirements, roster: Roster) -> Figure:
     """Draw the riders needed in each cell beside where each rider works."""
-    import matplotlib
-    from matplotlib.colors import ListedColormap
-
     made, (left, right) = figure(1, 2, size=(10.0, 5.6))
     image = left.imshow(need.riders, aspect="auto", cmap="Blues", vmin=0)
     if len(need.regions) <= 30 and len(need.periods) <= 14:
@@ -93,7 +90,7 @@ def _name_ticks(axis: Any, names: Sequence[str], most: int = MOST_TICKS) -> None
     axis.set_ticks(shown, [plain(names[k], 16) for k in shown])
 
 
-def draw_costs(costs: pl.DataFrame, lower_bound: float) -> "Figure":
+def draw_costs(costs: pl.DataFrame, lower_bound: float) -> Figure:
     """Draw the distributions of two freight plans' costs over the same fresh scenarios."""
     made, axes = figure(size=(7.0, 3.6))
     for column, label in (("cost", "chosen plan"), ("mean_demand_cost", "plan for mean demand")):

@@ -1,6 +1,5 @@
 """Plan how many dedicated couriers to employ."""
 
-import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from functools import cache, partial
@@ -14,18 +13,18 @@ from ....datasets.errors import InputError
 from ....datasets.randomness.streams import DayKey
 from ....datasets.settings import Settings
 from ....policies.planners.fleet_bounds import fleet_bounds, quiet_and_rush
-from ...execution.evaluation import evaluate
 from ...execution.executor import Executor
 from ...experiments.experiment import Experiment, ExperimentLike, load_experiment
 from ...experiments.validation import validate
 from ...experiments.variants import ScenarioVariant
 from ...storage.columns import describe, known_metrics
-from ...storage.store import Store
-from ...tracking.tracker import track as tracked
+from ...storage.files import PathLike
+from ..holdout import Days, hold_out
+from ..setup import Job
 from ..tune.settings import Limit, Tuning
 from .fleet_plots import COSTS, draw_sizes
-from .fleet_search import Sample, Verdict, confirm, dichotomic_search
-from .publishing import Place, Plan, open_folder, publish
+from .fleet_search import Confirmation, Sample, confirm, dichotomic_search
+from .publishing import Plan, open_folder, publish
 
 PAPER_CASE = {
     "days": 5,
@@ -37,8 +36,6 @@ ROUNDS = 3  # of confirmation, where fresh days can be generated
 FEWEST_FRESH_DAYS = 5
 DAYS_FOR_BOUNDS = 3
 SHARES = ("delivered_share", "dedicated_share", "crowd_share", "rejected_share")
-
-Days = tuple[Sequence[str], Sequence[int]]  # names and crowd realisations
 
 
 class Sizing(Settings):
@@ -63,7 +60,7 @@ class Sizing(Settings):
 
 def plan_fleet(
     experiment: ExperimentLike | None = None,
-    out: Place | None = None,
+    out: PathLike | None = None,
     *,
     scenario: str | None = None,
     policy: str | None = None,
@@ -73,10 +70,28 @@ def plan_fleet(
     track: bool = True,
     **settings: Any,
 ) -> Plan:
-    """Return the best `inhouse` for a scenario and policy, with the tables `search` and `fresh`.
+    """Find the best number of dedicated couriers, and confirm it on held-out days.
 
-    Without an experiment it is `mixed-force` under adaptive insertion. `settings` are those of
-    `Sizing`. With `out`, runs are kept there and not done twice. Raises InputError, or RunsFailed.
+    Args:
+        experiment: An experiment file, or a mapping of the same shape. By default `mixed-force`
+            under adaptive insertion.
+        out: A folder for the plan and its runs, which are then not done twice.
+        scenario: The scenario's name, if there are several.
+        policy: The policy's name, if there are several.
+        workers: Cores of this machine to use; by default, all.
+        address: A Ray cluster to use instead, as `HOST:PORT` or "auto".
+        serial: Stay in this process. Give at most one of `workers`, `address` and `serial`.
+        track: Record the job in MLflow.
+        **settings: Settings of `Sizing`: `metric`, `limits`, `smallest` and `largest` (couriers),
+            and `holdout` (days).
+
+    Returns:
+        A plan with the size as `inhouse` in its summary, and the tables `search` and `fresh`, which
+        have each size's means a day.
+
+    Raises:
+        InputError: The input is wrong, or there are too few days to hold some out.
+        RunsFailed: A run failed.
     """
     sizing = validate(Sizing, settings, "Setting ")
     validate(Tuning, {"metric": sizing.metric, "limits": sizing.limits}, "Setting ")  # the names
@@ -85,28 +100,22 @@ def plan_fleet(
     if case.settings.simulator != "points":
         raise InputError(f"Scenario {case.name} has zones, not couriers. Choose another.")
     searched, *held_out = _split(case, loaded, sizing.holdout)
-    days = [case.world.day(DayKey(loaded.seed, name)) for name in searched[0][:DAYS_FOR_BOUNDS]]
+    days = [case.world.day(DayKey(loaded.seed, name)) for name in searched.names[:DAYS_FOR_BOUNDS]]
     bounds = fleet_bounds(*zip(*map(quiet_and_rush, days), strict=True))
     most = min(8 * max(bounds[1], sizing.smallest, 2), MAX_COURIERS // 2)
     allowed = range(sizing.smallest, 1 + (most if sizing.largest is None else sizing.largest))
-    folder = open_folder(out, "fleet")
+    folder, executor = open_folder(out, "fleet"), Executor(workers, address, serial)
+    store = folder and folder / "simulations"
 
     @cache
     def sized(size: int) -> ScenarioVariant:
         return case.changed({"inhouse": size}, name=f"{case.name}[inhouse={size}]")
 
-    with (
-        tracked("plans", "fleet", folder, track) as job,
-        Store(folder / "simulations") if folder else contextlib.nullcontext() as store,
-        Executor(workers, address, serial) as executor,
-    ):
+    with Job("plans", "fleet", folder, executor, track, store=store, experiment=loaded) as job:
 
         def simulate(on: Days, sizes: Sequence[int]) -> Mapping[int, pl.DataFrame]:
-            runs = evaluate(
-                executor, [sized(size) for size in sizes], [dispatcher], *on, seed=loaded.seed,
-                store=store, time_limit=loaded.time_limit,
-                progress=f"fleets of {', '.join(map(str, sizes))}",
-            ).complete().runs  # fmt: skip
+            label, fleets = f"fleets of {', '.join(map(str, sizes))}", list(map(sized, sizes))
+            runs = job.evaluate(fleets, [dispatcher], *on, progress=label).complete().runs
             return {size: runs.filter(pl.col("scenario") == sized(size).name) for size in sizes}
 
         sign = 1.0 if describe(sizing.metric).better == "lower" else -1.0
@@ -118,53 +127,42 @@ def plan_fleet(
         for metric in (sizing.metric, *sizing.limits):
             if all(math.isnan(search.level(size, metric).mean) for size in search.runs):
                 raise InputError(f"Scenario {case.name} has no value for {metric}. Choose another.")
-        verdict = confirm(found, fresh, allowed)
+        confirmation = confirm(found, fresh, allowed)
         summary = {
             "name": f"{case.name} under {dispatcher.name}",
             "lower_bound": bounds[0],
             "upper_bound": bounds[1],
             "search_inhouse": found,
-            **_findings(verdict),
+            **_findings(confirmation),
         }
         summary["notes"] = _notes(
-            verdict, allowed, days[0].pay.rejection, held_out[0][0] == searched[0]
+            confirmation, allowed, days[0].pay.rejection, held_out[0].names == searched.names
         )
-        plan = Plan(
-            summary,
-            {"search": _table(search, found), "fresh": _table(verdict.sample, verdict.size)},
-        )
+        confirmed = _table(confirmation.sample, confirmation.size)
+        plan = Plan(summary, {"search": _table(search, found), "fresh": confirmed})
         for row in plan.tables["search"].select("inhouse", *_shown(search)).iter_rows(named=True):
             size = row.pop("inhouse")
-            job.metrics({f"by_size.{key}": value for key, value in row.items()}, step=size)
+            job.tracker.metrics({f"by_size.{key}": value for key, value in row.items()}, step=size)
         drawn = cache(lambda: draw_sizes(plan, sizing.metric))
         if track:
-            job.figure("sizes.png", drawn())
-        used = sizing.model_dump() | {"seed": loaded.seed, "days": len(searched[0])}
+            job.tracker.figure("sizes.png", drawn())
+        used = sizing.model_dump() | {"seed": loaded.seed, "days": len(searched.names)}
         used |= {"crowds": loaded.crowds, "scenario": dict(case.table), "policy": dispatcher.name}
         units = {name: describe(name).unit for name in _shown(search)}
-        publish(plan, "fleet", used, units, lambda: {"sizes": drawn()}, folder, job)
+        publish(job, plan, "fleet", used, units, lambda: {"sizes": drawn()})
     return plan
 
 
 def _split(case: ScenarioVariant, loaded: Experiment, holdout: int | None) -> list[Days]:
     """Return what to search on, then what to confirm on, round by round."""
-    world, crowds = case.world, range(loaded.crowds)
-    if world.generated:
-        count = holdout or max(loaded.days, FEWEST_FRESH_DAYS)
-        fresh = [(world.names(count, f"confirm{turn}"), crowds) for turn in range(1, ROUNDS + 1)]
-        return [(world.names(loaded.days, "size"), crowds), *fresh]
-    names = world.names(0)
-    if len(names) == 1 and holdout is None:
-        return [(names, crowds), (names, range(len(crowds), 2 * len(crowds)))]
-    count = holdout or len(names) // 2
-    if count >= len(names):
-        raise InputError(
-            f"{case.where} has only {len(names):,} days, so holding out {count:,} leaves none to "
-            "search on. Lower --holdout."
-        )
-    # Spread over the period, so that a trend in demand does not set the two sets apart.
-    kept = [names[(turn + 1) * len(names) // count - 1] for turn in range(count)]
-    return [([name for name in names if name not in kept], crowds), (kept, crowds)]
+    size = holdout or (max(loaded.days, FEWEST_FRESH_DAYS) if case.world.generated else None)
+    split = partial(hold_out, case, one_in=2, spread=True, same_day=holdout is None)
+    rounds = [
+        split(("size", f"confirm{turn}"), loaded.days, loaded.crowds, size)
+        for turn in range(1, ROUNDS + 1)
+    ]
+    # Logged days hold out the same set each time, and so give one round.
+    return [rounds[0].fit, *dict.fromkeys(one.held_out for one in rounds)]
 
 
 def _shown(sample: Sample) -> list[str]:
@@ -175,13 +173,13 @@ def _known(value: float | None) -> float | None:
     return None if value is None or math.isnan(value) else value
 
 
-def _findings(verdict: Verdict) -> dict[str, Any]:
-    size, sample = verdict.size, verdict.sample
+def _findings(confirmation: Confirmation) -> dict[str, Any]:
+    size, sample = confirmation.size, confirmation.sample
     objective = sample.level(size, sample.metric)
     return {
         "inhouse": size,
-        "indistinguishable": verdict.tied,
-        "confirmed": verdict.confirmed and not sample.shortfall(size),
+        "indistinguishable": confirmation.tied,
+        "confirmed": confirmation.confirmed and not sample.shortfall(size),
         "meets_limits": not sample.shortfall(size),
         "metric": sample.metric,
         "ci_low": objective.low,
@@ -208,12 +206,14 @@ def _table(sample: Sample, chosen: int) -> pl.DataFrame:
     return pl.DataFrame(rows, {"inhouse": pl.Int64, **numbers, **flags}, orient="row")
 
 
-def _notes(verdict: Verdict, allowed: range, rejection: float, same_day: bool) -> list[str]:
-    size, sample = verdict.size, verdict.sample
+def _notes(
+    confirmation: Confirmation, allowed: range, rejection: float, same_day: bool
+) -> list[str]:
+    size, sample = confirmation.size, confirmation.sample
     notes = {
         "No size tried meets the limits; this one comes nearest.": sample.shortfall(size) > 0,
         "The size changed on the last fresh days, so it is not confirmed. Add days or crowds.": (
-            not verdict.confirmed
+            not confirmation.confirmed
         ),
         "There is one day, so the confirmation had only fresh crowds of that day.": same_day,
         "One observation gives no interval, so sizes were compared by their values alone.": (

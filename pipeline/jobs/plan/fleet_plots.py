@@ -1,15 +1,13 @@
 """Plots of cost against fleet size."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
+from matplotlib.figure import Figure
 
 from ...reporting.plots import INK, MUTED, colour, figure
 from ...storage.columns import describe
 from .publishing import Plan
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 COSTS = (
     "cost_wages",
@@ -35,7 +33,7 @@ def stack_costs(axes: Any, sizes: pl.DataFrame) -> None:
     axes.legend(loc="lower right")
 
 
-def draw_sizes(plan: Plan, metric: str) -> "Figure":
+def draw_sizes(plan: Plan, metric: str) -> Figure:
     """Return the costs that the search saw, beside the differences on fresh days."""
     made, (left, right) = figure(1, 2, size=(10, 3.8))
     best, fresh = plan.summary["inhouse"], plan.tables["fresh"]

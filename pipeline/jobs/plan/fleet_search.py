@@ -72,7 +72,7 @@ class Sample:
         return not any(self.sign * end <= 0 for end in ends)
 
 
-class Verdict(NamedTuple):
+class Confirmation(NamedTuple):
     """The size to recommend, and the fresh runs that it was last compared on."""
 
     size: int
@@ -105,16 +105,16 @@ def dichotomic_search(sample: Sample, bounds: tuple[int, int], allowed: range) -
     return sample.best()
 
 
-def confirm(size: int, fresh: Sequence[Sample], allowed: range) -> Verdict:
+def confirm(size: int, fresh: Sequence[Sample], allowed: range) -> Confirmation:
     """Hold a size against its neighbours on one fresh sample after another, until it stands."""
     for sample in fresh:
         _walk(sample, size, allowed)
         better = _challenger(sample, size)
         if better is None:
-            return Verdict(size, True, sample)
+            return Confirmation(size, True, sample)
         size = better
     _walk(fresh[-1], size, allowed)
-    return Verdict(size, False, fresh[-1])
+    return Confirmation(size, False, fresh[-1])
 
 
 def _walk(sample: Sample, size: int, allowed: range) -> None:

@@ -1,5 +1,6 @@
 """Plan freight capacity by sample average approximation."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,15 +20,16 @@ from ....workers.planning.freight import SHARD, Shard, evaluate_shard, solve_rep
 from ...execution.executor import Executor
 from ...experiments.validation import validate
 from ...progress import notice, progress
+from ...storage.files import PathLike
 from ...storage.inputs import localise
-from ...tracking.tracker import track as tracked
+from ..setup import Job
 from .drawing import draw_costs
-from .publishing import Place, Plan, open_folder, publish
+from .publishing import Plan, open_folder, publish
 
 
 def plan_freight(
-    tables: Place | None = None,
-    out: Place | None = None,
+    tables: PathLike | None = None,
+    out: PathLike | None = None,
     *,
     workers: int | None = None,
     address: str | None = None,
@@ -35,10 +37,25 @@ def plan_freight(
     track: bool = True,
     **settings: Any,
 ) -> Plan:
-    """Return the options to reserve, with the tables `reservations`, `replications` and `costs`.
+    """Choose the freight capacity to reserve before demand is known.
 
-    `tables` is a folder with the network. Without it, the settings of `FreightSet`, such as
-    `set="1A"`, generate one. The other `settings` are those of `Sampling`. Raises InputError.
+    Args:
+        tables: A folder with the network's tables.
+        out: A folder for the summary, tables and plots. By default nothing is written.
+        workers: Cores of this machine to use; by default, all.
+        address: A Ray cluster to use instead, as `HOST:PORT` or "auto".
+        serial: Stay in this process. Give at most one of `workers`, `address` and `serial`.
+        track: Record the job in MLflow.
+        **settings: Settings of `Sampling`, such as `replications` and `seconds` (for each solve).
+            Without `tables`, also those of `FreightSet`, such as `set="1A"`, which generate a
+            network.
+
+    Returns:
+        A plan with the options `reserved` and bounds on the best expected cost in its summary, and
+        the tables `reservations`, `replications` and `costs`.
+
+    Raises:
+        InputError: A table or setting is wrong, or both or neither of `tables` and `set` are given.
     """
     generating = {key: settings.pop(key) for key in FreightSet.model_fields if key in settings}
     sampling = validate(Sampling, settings, "Setting ", also=FreightSet.model_fields)
@@ -51,26 +68,18 @@ def plan_freight(
         network, source = chosen.network(sampling.seed), chosen.model_dump()
     else:
         network, source = read_network(localise(tables)), {"tables": str(tables)}
-    folder = open_folder(out, "freight")
-    with tracked("plans", f"freight {network.name}", folder, track) as job:
-        with Executor(workers, address, serial) as executor:
-            plan = approximate(executor, network, sampling)
+    folder, executor = open_folder(out, "freight"), Executor(workers, address, serial)
+    with Job("plans", f"freight {network.name}", folder, executor, track) as job:
+        plan = approximate(executor, network, sampling)
         if unsolved := plan.summary["unsolved"]:
             notice(
                 f"{unsolved} of the solves ended short of the tolerance. The bounds hold, and "
                 "more --seconds may narrow them."
             )
         for row in plan.tables["replications"].iter_rows(named=True):
-            job.metrics({key: row[key] for key in ("objective", "bound")}, step=row["replication"])
-        publish(
-            plan,
-            "freight",
-            source | sampling.model_dump(),
-            {},
-            lambda: {"costs": draw_costs(plan.tables["costs"], plan.summary["lower_bound"])},
-            folder,
-            job,
-        )
+            job.tracker.metrics({k: row[k] for k in ("objective", "bound")}, row["replication"])
+        draw = partial(draw_costs, plan.tables["costs"], plan.summary["lower_bound"])
+        publish(job, plan, "freight", source | sampling.model_dump(), {}, lambda: {"costs": draw()})
         if folder and tables is None:
             for name, table in network_tables(network).items():
                 folder.write_bytes(f"network/{name}.csv", csv_bytes(table))
@@ -79,19 +88,19 @@ def plan_freight(
 
 def approximate(executor: Executor, network: Network, sampling: Sampling) -> Plan:
     """Solve the samples, choose among their plans, and judge the choice on fresh scenarios."""
-    job, numbers = (network, sampling), range(1, sampling.replications + 1)
+    problem, numbers = (network, sampling), range(1, sampling.replications + 1)
     solves = []
     with progress(f"freight {network.name}", len(numbers) + 1) as advance:
-        for candidate in executor.map(solve_replication, [*numbers, None], job):
+        for candidate in executor.map(solve_replication, [*numbers, None], problem):
             solves.append(candidate)
             advance(1)
     *samples, average = solves
 
     plans, plan_of = np.unique([solve.reserved for solve in solves], axis=0, return_inverse=True)
-    trials = _evaluate(executor, job, "choose", list(plans))
+    trials = _evaluate(executor, problem, "choose", list(plans))
     scores = np.array([upper_bound(trial.cost, sampling.confidence) for trial in trials])
     chosen = plans[scores.argmin()]
-    ours, theirs = _evaluate(executor, job, "judge", [chosen, average.reserved])
+    ours, theirs = _evaluate(executor, problem, "judge", [chosen, average.reserved])
 
     lower = lower_bound([solve.bound for solve in samples], sampling.confidence)
     upper = upper_bound(ours.cost, sampling.confidence)
@@ -134,10 +143,13 @@ def approximate(executor: Executor, network: Network, sampling: Sampling) -> Pla
 
 
 def _evaluate(
-    executor: Executor, job: tuple[Network, Sampling], purpose: str, plans: list[NDArray[np.bool_]]
+    executor: Executor,
+    problem: tuple[Network, Sampling],
+    purpose: str,
+    plans: list[NDArray[np.bool_]],
 ) -> list[Outcomes]:
-    shards = [Shard(purpose, start, plans) for start in range(0, job[1].scenarios, SHARD)]
-    joined = np.concatenate(list(executor.map(evaluate_shard, shards, job)), axis=2)
+    shards = [Shard(purpose, start, plans) for start in range(0, problem[1].scenarios, SHARD)]
+    joined = np.concatenate(list(executor.map(evaluate_shard, shards, problem)), axis=2)
     return [Outcomes(*fields) for fields in joined]
 
 

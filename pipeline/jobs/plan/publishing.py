@@ -1,33 +1,36 @@
-"""What the route, rider and freight planners return, and how it is stored and tracked."""
+"""What the planners return, and how it is stored and tracked."""
 
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
+from matplotlib.figure import Figure
 
-from ...storage.files import Folder, Format
+from ...reporting.numbers import number
+from ...reporting.page import Section, render
+from ...reporting.plots import png
+from ...storage.files import Folder, Format, PathLike
 from ...storage.inputs import version
-from ...tracking.tracker import Tracked
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-Place = str | os.PathLike[str]
+from ..setup import Job
 
 SUMMARY = "plan.json"
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A planner's result: the `summary` that `--json` prints, and tables by name."""
+    """A planner's result.
+
+    Attributes:
+        summary: The figures that `--json` prints, by name.
+        tables: The tables by name. Each planner says which it has.
+    """
 
     summary: dict[str, Any]
     tables: dict[str, pl.DataFrame]
 
 
-def open_folder(out: Place | None, kind: str) -> Folder | None:
+def open_folder(out: PathLike | None, kind: str) -> Folder | None:
     """Return where a plan will go. Raises InputError now, not after solving, if it cannot."""
     if out is None:
         return None
@@ -38,24 +41,19 @@ def open_folder(out: Place | None, kind: str) -> Folder | None:
 
 
 def publish(
+    job: Job[Folder | None],
     plan: Plan,
     kind: str,
     settings: Mapping[str, Any],
     units: Mapping[str, str],
-    draw: Callable[[], "dict[str, Figure]"],
-    folder: Folder | None,
-    job: Tracked,
+    draw: Callable[[], dict[str, Figure]],
 ) -> None:
     """Track a plan. With a folder, also write its summary, tables, plots and a page of them."""
-    job.params({**settings, "courierlab": version()})
+    job.tracker.params({**settings, "courierlab": version()})
     numbers = {key: value for key, value in plan.summary.items() if isinstance(value, int | float)}
-    job.metrics(numbers)
-    if folder is None:
+    job.tracker.metrics(numbers)
+    if (folder := job.folder) is None:
         return
-    from ...reporting.numbers import number
-    from ...reporting.page import Section, render
-    from ...reporting.plots import png
-
     form, figures = _format(kind), draw()
     facts = [(key.replace("_", " "), number(value)) for key, value in numbers.items()]
     sections = [
@@ -73,9 +71,8 @@ def publish(
             folder.write_table(f"{name}.parquet", table, form, units)
         for name, made in figures.items():
             folder.write_bytes(f"{name}.png", png(made))
-        folder.write_bytes("plan.html", page.encode())
+        job.save("plan.html", page)
         folder.write_json(SUMMARY, {**plan.summary, "settings": settings, "files": files}, form)
-    job.artifact("plan.html", page)
 
 
 def _format(kind: str) -> Format:

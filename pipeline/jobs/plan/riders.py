@@ -23,9 +23,10 @@ from ...execution.executor import Executor
 from ...experiments.experiment import ExperimentLike, load_experiment
 from ...experiments.validation import validate
 from ...progress import notice
+from ...storage.files import PathLike
 from ...storage.inputs import localise
-from ...tracking.tracker import track as tracked
-from .publishing import Place, Plan, open_folder, publish
+from ..setup import Job
+from .publishing import Plan, open_folder, publish
 from .rider_cells import first_stage
 from .rider_tables import UNITS, rider_figures, rider_plan
 
@@ -34,28 +35,44 @@ CELL_ITERATIONS = 10_000
 
 def plan_riders(
     source: ExperimentLike,
-    out: Place | None = None,
+    out: PathLike | None = None,
     *,
     scenario: str | None = None,
     day: str | None = None,
-    riders: Place | None = None,
+    riders: PathLike | None = None,
     workers: int | None = None,
     address: str | None = None,
     serial: bool = False,
     track: bool = True,
     **settings: Any,
 ) -> Plan:
-    """Return a roster, with the tables `requirements`, `assignments` and `shifts`.
+    """Find the riders that each region needs in each period, and a roster that supplies them.
 
-    `source` is an experiment, of which one `day` of a `scenario` is planned for,
-    which adds the tables `stops` and `troubles`; any file but TOML is a table of requirements.
-    `riders` is a table of riders and their familiar regions. `settings` are those of `Cutting`,
-    `RouteSearch` (for each cell) and `RosterRules`. Raises InputError.
+    Args:
+        source: An experiment, of which one day is planned for. Any file but TOML is a table of
+            requirements.
+        out: A folder for the summary, tables and plots. By default nothing is written.
+        scenario: The scenario's name, if there are several.
+        day: The day's name; by default the first logged, or a generated day that no run uses.
+        riders: A table of riders and their familiar regions.
+        workers: Cores of this machine to use; by default, all.
+        address: A Ray cluster to use instead, as `HOST:PORT` or "auto".
+        serial: Stay in this process. Give at most one of `workers`, `address` and `serial`.
+        track: Record the job in MLflow.
+        **settings: Settings of `Cutting`, such as `period` (minutes); of `RouteSearch`, for each
+            region and period; and of `RosterRules`, such as `transfer_km`.
+
+    Returns:
+        A plan with the tables `requirements`, `assignments` and `shifts`, and for a day of orders
+        also `stops` and `troubles`. Times are in minutes and positions in metres.
+
+    Raises:
+        InputError: The input is wrong, or no roster meets the rules.
     """
     cutting, search, rules = _settings(settings)
     folder = open_folder(out, "rider")
     is_table = isinstance(source, str | os.PathLike) and not str(source).lower().endswith(".toml")
-    with tracked("plans", "riders", folder, track) as job:
+    with Job("plans", "riders", folder, Executor(workers, address, serial), track) as job:
         if is_table:
             unused = {*settings, *(["scenario"] * bool(scenario)), *(["day"] * bool(day))}
             if unused := unused - {*RosterRules.model_fields, "start", "period"}:
@@ -66,8 +83,8 @@ def plan_riders(
             name, first, terms = Path(str(source)).name, None, {}
         else:
             name, chosen = _day(source, scenario, day)
-            with Executor(workers, address, serial) as executor:
-                first = first_stage(executor, chosen, cutting, search)
+            first = first_stage(job.executor, chosen, cutting, search)
+            job.end_runs()
             _warn(first.troubles)
             need = first.need
             terms = {
@@ -82,11 +99,8 @@ def plan_riders(
         plan = rider_plan(name, need, roster, couriers_table(roster, need, **terms), first)
         used = {**cutting.model_dump(), **search.model_dump(), **rules.model_dump()}
         used["riders"] = riders and str(riders)
-        publish(plan, "rider", used, UNITS, lambda: rider_figures(need, roster, first), folder, job)
-        shifts = csv_bytes(plan.tables["shifts"])
-        job.artifact("roster.csv", shifts)
-        if folder:
-            folder.write_bytes("roster.csv", shifts)
+        publish(job, plan, "rider", used, UNITS, lambda: rider_figures(need, roster, first))
+        job.save("roster.csv", csv_bytes(plan.tables["shifts"]))
     return plan
 
 

@@ -1,5 +1,6 @@
 """Plan routes for one Li & Lim or Cordeau file."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,32 +11,45 @@ from ....datasets.riders.problem import RouteProblem
 from ....policies.planners.routes.settings import RouteSearch
 from ....policies.planners.routes.solution import RoutePlan
 from ....policies.planners.routes.solvers import solve_routes
+from ...execution.executor import Executor
 from ...experiments.validation import validate
 from ...progress import notice
+from ...storage.files import PathLike
 from ...storage.inputs import localise
-from ...tracking.tracker import track as tracked
+from ..setup import Job
 from .drawing import draw_routes
-from .publishing import Place, Plan, open_folder, publish
+from .publishing import Plan, open_folder, publish
 
 
 def plan_routes(
-    file: Place,
-    out: Place | None = None,
+    file: PathLike,
+    out: PathLike | None = None,
     *,
     one_sided: bool = False,
     track: bool = True,
     **settings: Any,
 ) -> Plan:
-    """Return routes for the fewest vehicles and then the least distance, with a `stops` table.
+    """Route pickups and deliveries with the fewest vehicles, then the least distance.
 
-    `settings` are those of `RouteSearch`. `one_sided` drops the pickups' late bounds and the
-    deliveries' early ones. Raises InputError, naming any order that cannot be served.
+    Args:
+        file: A Li & Lim or Cordeau file.
+        out: A folder for the summary, tables and plots. By default nothing is written.
+        one_sided: Drop the pickups' late bounds and the deliveries' early ones.
+        track: Record the job in MLflow.
+        **settings: Settings of `RouteSearch`, such as `solver`, `seconds` and `iterations`.
+
+    Returns:
+        A plan with `vehicles`, `distance` and `routes` in its summary, and the table `stops`, all
+        in the file's units.
+
+    Raises:
+        InputError: The file or a setting is wrong, or an order cannot be served, which it names.
     """
     search, folder = validate(RouteSearch, settings, "Setting "), open_folder(out, "route")
     problem = read_route_problem(localise(file))
     problem = problem.one_sided() if one_sided else problem
     assert problem.nodes is not None
-    with tracked("plans", f"routes {problem.name}", folder, track) as job:
+    with Job("plans", f"routes {problem.name}", folder, Executor(serial=True), track) as job:
         found = solve_routes(problem, search)
         vehicles = len(found.routes)
         if vehicles > problem.fleet:
@@ -52,15 +66,10 @@ def plan_routes(
         nodes = pl.Series([node for route in summary["routes"] for node in route], dtype=pl.Int64)
         plan = Plan(summary, {"stops": stops_table(problem, found).with_columns(node=nodes)})
         title = f"{problem.name}: {vehicles} vehicles, distance {found.distance:,.2f}"
-        publish(
-            plan,
-            "route",
-            {"file": str(file), "one_sided": one_sided, **search.model_dump()},
-            dict.fromkeys(("x", "y", "time", "load"), "the file's"),
-            lambda: {"routes": draw_routes([(problem, found)], title)},
-            folder,
-            job,
-        )
+        used = {"file": str(file), "one_sided": one_sided, **search.model_dump()}
+        units: dict[str, str] = dict.fromkeys(("x", "y", "time", "load"), "the file's")
+        draw = partial(draw_routes, [(problem, found)], title)
+        publish(job, plan, "route", used, units, lambda: {"routes": draw()})
     return plan
 
 

@@ -17,8 +17,9 @@ from ...execution.shared import Shared
 from ...execution.tasks import Batch, Task
 from ...experiments.experiment import Experiment, ExperimentLike, load_experiment
 from ...storage.columns import ID
+from ...storage.files import PathLike
 from ...storage.store import scan
-from .job import Out, output_folder, plan
+from .job import output_folder, planned_runs
 
 SAMPLE_SECONDS = 10.0  # of simulating
 SAMPLES_PER_PAIR = 3
@@ -27,29 +28,53 @@ LONGEST_SAMPLE = 60.0
 
 
 class DryRun(NamedTuple):
-    """What a job would take. With early stopping, these are upper limits."""
+    """What a job would take. With early stopping, these are upper limits.
+
+    Attributes:
+        runs: How many runs the experiment has.
+        missing: How many of them are not stored yet.
+        cpu_seconds: Estimated CPU time of the missing runs, without compiling.
+        cores: Cores that would share it; None on a cluster, which a dry run does not contact.
+        disk_bytes: Estimated size of the missing runs.
+        sampled: How many runs the estimates come from.
+        problems: Why sampled runs failed.
+    """
 
     runs: int
-    missing: int  # of those, not stored yet
+    missing: int
     cpu_seconds: float
-    cores: int | None  # None on a cluster, which a dry run does not contact
+    cores: int | None
     disk_bytes: int
     sampled: int
-    problems: list[str]  # why sampled runs failed
+    problems: list[str]
 
 
 def dry_run(
     experiment: ExperimentLike,
-    out: Out = None,
+    out: PathLike | None = None,
     *,
     workers: int | None = None,
     address: str | None = None,
     serial: bool = False,
 ) -> DryRun:
-    """Check an experiment and time a few of its runs. Nothing is written and Ray is not started."""
+    """Check an experiment and time a few of its runs. Nothing is written and Ray is not started.
+
+    Args:
+        experiment: An experiment file, or a mapping of the same shape.
+        out: Where `run` would write. Runs stored there are not estimated.
+        workers: Cores of this machine to use; by default, all.
+        address: A Ray cluster to use instead, as `HOST:PORT` or "auto".
+        serial: Stay in this process. Give at most one of `workers`, `address` and `serial`.
+
+    Returns:
+        The number of runs, and estimates of time and disk.
+
+    Raises:
+        InputError: The experiment or an argument is wrong.
+    """
     executor = Executor(workers, address, serial)
     experiment = load_experiment(experiment)
-    runs, table = plan(experiment), scan(output_folder(experiment, out), "runs")
+    runs, table = planned_runs(experiment), scan(output_folder(experiment, out), "runs")
     stored = set() if table is None else set(table.select(ID).collect()[ID])
     missing = [run for run in runs if run.identity(experiment.seed, experiment.keep) not in stored]
     samples, problems = _sample(experiment, missing)

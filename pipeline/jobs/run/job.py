@@ -1,37 +1,33 @@
 """The main job: run an experiment, store its rows, and compare its policies."""
 
-import os
 import re
 import shlex
-from collections.abc import Callable, Sequence
 from functools import partial
 
 import polars as pl
 
 from ....datasets.errors import InputError, suggest
 from ....datasets.randomness.streams import DayKey
-from ...execution.evaluation import Evaluation, Run, check_pairs, crossed, evaluate_runs
+from ...execution.evaluation import Run, check_pairs, crossed
 from ...execution.executor import Executor
 from ...experiments.experiment import Experiment, ExperimentLike, load_experiment
 from ...experiments.manifest import FILE, Manifest
 from ...experiments.results import FAILURES_FILE, Results
 from ...progress import notice
-from ...storage.files import Folder
+from ...storage.files import Folder, PathLike
 from ...storage.parts import RESULTS
-from ...storage.store import FAILURES, Store
-from ...tracking.tracker import track as tracked
+from ...storage.store import FAILURES
+from ..setup import Job
 from .racing import race
 from .report import DERIVED, summarise, track_results
 
-Out = str | os.PathLike[str] | None
 
-
-def output_folder(experiment: Experiment, out: Out) -> Folder:
+def output_folder(experiment: Experiment, out: PathLike | None) -> Folder:
     """Return `out`, by default `results/NAME`."""
     return Folder(out or "results/" + (re.sub(r"[^\w.-]+", "-", experiment.name).strip(".") or "-"))
 
 
-def plan(experiment: Experiment) -> list[Run]:
+def planned_runs(experiment: Experiment) -> list[Run]:
     """Return all the runs of an experiment. Raises InputError if some cannot work."""
     runs = crossed(experiment.scenarios, experiment.policies, experiment.days, experiment.crowds)
     check_pairs(experiment.scenarios, experiment.policies, experiment.seed)
@@ -40,7 +36,7 @@ def plan(experiment: Experiment) -> list[Run]:
 
 def run(
     experiment: ExperimentLike,
-    out: Out = None,
+    out: PathLike | None = None,
     *,
     workers: int | None = None,
     address: str | None = None,
@@ -48,63 +44,60 @@ def run(
     track: bool = True,
     report: bool = True,
 ) -> Results:
-    """Run an experiment file, or a mapping of the same shape, and write the results to `out`.
+    """Run an experiment, store its rows, and compare its policies.
 
-    Only the runs that `out` lacks are computed. Bad input raises InputError before Ray starts;
-    runs that fail are listed in the result's `failures`.
+    Only the runs that `out` lacks are computed.
+
+    Args:
+        experiment: An experiment file, or a mapping of the same shape.
+        out: A folder or `s3://bucket/prefix`; by default `results/NAME`.
+        workers: Cores of this machine to use; by default, all.
+        address: A Ray cluster to use instead, as `HOST:PORT` or "auto".
+        serial: Stay in this process. Give at most one of `workers`, `address` and `serial`.
+        track: Record the job in MLflow.
+        report: Write `report.html`.
+
+    Returns:
+        The stored results. Runs that failed are in its `failures`, and raise nothing.
+
+    Raises:
+        InputError: The experiment or an argument is wrong. Ray has not been started.
     """
     executor = Executor(workers, address, serial)
     experiment = load_experiment(experiment)
-    runs, folder = plan(experiment), output_folder(experiment, out)
+    runs, folder = planned_runs(experiment), output_folder(experiment, out)
     manifest = Manifest.of(experiment, len(runs))
-    with tracked(experiment.name, "run", folder, track) as job, folder.lock():
-        if folder.exists(FILE):
-            Manifest.read(folder)  # Refuses a newer format before anything is touched.
-        with Store(folder) as store, executor:
-            for name in DERIVED:
-                folder.delete(name)
-            _keep_only(store, experiment, runs)
-            manifest.write(folder)
-            do = partial(
-                evaluate_runs,
-                executor,
-                seed=experiment.seed,
-                keep=experiment.keep,
-                store=store,
-                time_limit=experiment.time_limit,
-                progress=experiment.name,
-            )
-            rounds = _rounds(experiment, runs, do, manifest, store)
+    if folder.exists(FILE):
+        Manifest.read(folder)  # Refuses a newer format before anything is touched.
+    name, keep = experiment.name, experiment.keep
+    with Job(name, "run", folder, executor, track, store=folder, experiment=experiment) as job:
+        for file in DERIVED:
+            folder.delete(file)
+        _keep_only(job, {run.identity(experiment.seed, keep) for run in runs})
+        manifest.write(folder)
+        do = partial(job.evaluate_runs, keep=keep, progress=name)
+        if experiment.stopping:
+            rounds = race(experiment, experiment.stopping, do, manifest)
+            _keep_only(job)
+        else:
+            rounds = [do(runs)]
+        job.end_runs()
         failures = pl.concat([pl.DataFrame(schema=FAILURES), *(done.failures for done in rounds)])
         folder.write_table(FAILURES_FILE, _with_commands(failures, experiment), RESULTS)
         manifest.finished = True
         manifest.write(folder)
-        results = Results(folder, manifest, sum(done.computed for done in rounds))
+        results = Results(folder, manifest, job.computed)
         files = summarise(results, report)
         if track:
-            track_results(job, results, experiment.params(), files)
+            track_results(job.tracker, results, experiment.params(), files)
     return results
 
 
-def _rounds(
-    experiment: Experiment,
-    runs: list[Run],
-    do: Callable[[Sequence[Run]], Evaluation],
-    manifest: Manifest,
-    store: Store,
-) -> list[Evaluation]:
-    if experiment.stopping is None:
-        return [do(runs)]
-    rounds, used = race(experiment, experiment.stopping, do, manifest)
-    _keep_only(store, experiment, used)
-    return rounds
-
-
-def _keep_only(store: Store, experiment: Experiment, runs: Sequence[Run]) -> None:
-    if moved := store.keep_only({run.identity(experiment.seed, experiment.keep) for run in runs}):
+def _keep_only(job: Job[Folder], ids: set[str] | None = None) -> None:
+    if moved := job.keep_only(ids):
         notice(
             f"{moved:,} stored runs are not this experiment's: its settings, data or code have "
-            f"changed. They are now in {store.folder.where('superseded')}."
+            f"changed. They are now in {job.folder.where('superseded')}."
         )
 
 
@@ -127,9 +120,22 @@ def repeat(
     crowd: int = 0,
     policy: str | None = None,
 ) -> pl.DataFrame:
-    """Do one run in this process and return its metrics, for debugging.
+    """Do one run in this process, for debugging.
 
     Nothing is stored, no time limit applies, and a policy's exception is left to propagate.
+
+    Args:
+        experiment: An experiment file, or a mapping of the same shape.
+        scenario: The scenario's name, if there are several.
+        day: The day's name; by default the first.
+        crowd: The crowd realisation, from 0.
+        policy: The policy's name, if there are several.
+
+    Returns:
+        One row, with the run's keys and metrics.
+
+    Raises:
+        InputError: There is no such run, or the policy does not fit the scenario.
     """
     from ....workers.run import run_day
 

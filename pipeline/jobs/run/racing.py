@@ -20,8 +20,8 @@ def race(
     rule: Stopping,
     do: Callable[[Sequence[Run]], Evaluation],
     manifest: Manifest,
-) -> tuple[list[Evaluation], list[Run]]:
-    """Return each round's evaluation and all the runs used. The manifest gets the outcome."""
+) -> list[Evaluation]:
+    """Return each round's evaluation. The manifest gets the outcome."""
     policies = [policy.name for policy in experiment.policies]
     days = {scenario: scenario.world.names(experiment.days) for scenario in experiment.scenarios}
     for scenario, names in days.items():
@@ -33,7 +33,7 @@ def race(
         scenario: Race(rule, policies, experiment.baseline, len(names), manifest.shares)
         for scenario, names in days.items()
     }
-    rounds, used, seen = [], [], {scenario: [] for scenario in races}
+    rounds, seen = [], {scenario: [] for scenario in races}
     while live := {scenario: state for scenario, state in races.items() if not state.ended}:
         runs = []
         for scenario, state in live.items():
@@ -41,7 +41,6 @@ def race(
             new_days = days[scenario][state.spent : state.next_look]
             runs += crossed([scenario], running, new_days, experiment.crowds)
         rounds.append(do(runs))
-        used += runs
         rows = rounds[-1].table("runs")
         for scenario, state in live.items():
             own = rows.filter(pl.col("scenario") == scenario.name)
@@ -53,7 +52,7 @@ def race(
             so_far = days[scenario][: state.next_look]
             state.look(_losses(stack(seen[scenario]), state.running, so_far, experiment.crowds))
     manifest.races = {scenario.name: state.summary() for scenario, state in races.items()}
-    return rounds, used
+    return rounds
 
 
 def _losses(

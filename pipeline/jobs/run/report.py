@@ -1,6 +1,5 @@
 """What follows from the stored runs: the comparison, the report and the MLflow records."""
 
-import os
 import textwrap
 from collections.abc import Mapping
 from typing import Any
@@ -11,21 +10,28 @@ from ...experiments.results import FAILURES_FILE, Results
 from ...progress import notice
 from ...reporting.verdict import verdicts
 from ...storage.columns import units
-from ...storage.files import Folder
+from ...storage.files import Folder, PathLike
 from ...storage.parts import RESULTS
 from ...storage.store import Store
-from ...tracking.tracker import Tracked, resend
+from ...tracking.tracker import TrackedRun, resend
 
 COMPARISON, CHECKS, REPORT = "comparison.parquet", "checks.parquet", "report.html"
 DERIVED = (COMPARISON, CHECKS, REPORT, FAILURES_FILE)
 MAX_CHILDREN = 2000
 
 
-def report(folder: str | os.PathLike[str], *, track: bool = True) -> Results | None:
+def report(folder: PathLike, *, track: bool = True) -> Results | None:
     """Write a folder's comparison and report again, and send MLflow the records it has missed.
 
-    Returns None for the folder of another kind of job, which has only records to send. Raises
-    InputError if the folder holds neither.
+    Args:
+        folder: The folder that a job wrote.
+        track: Send the records that wait in the folder.
+
+    Returns:
+        The results, or None for the folder of another kind of job, which has only records to send.
+
+    Raises:
+        InputError: The folder holds neither results nor records.
     """
     place, results = Folder(folder), None
     other_job = not place.exists("experiment.json") and place.listing(".unsent")
@@ -60,22 +66,22 @@ def summarise(results: Results, page: bool = True) -> list[str]:
 
 
 def track_results(
-    job: Tracked, results: Results, params: Mapping[str, Any], files: list[str]
+    tracker: TrackedRun, results: Results, params: Mapping[str, Any], files: list[str]
 ) -> None:
-    """Record an experiment: the whole under `job`, and a child per scenario and policy."""
+    """Record an experiment: the whole under `tracker`, and a child per scenario and policy."""
     manifest, failed = results.manifest, results.failures
-    job.params(params)
-    job.metrics(
+    tracker.params(params)
+    tracker.metrics(
         {"runs": results.count, "runs_computed": results.computed, "runs_failed": failed.height}
     )
     sentences = [f"{verdict.scenario}: {verdict.text}" for verdict in verdicts(results)]
-    job.tags({"results": str(results.folder), "mlflow.note.content": _as_code(sentences)})
+    tracker.tags({"results": str(results.folder), "mlflow.note.content": _as_code(sentences)})
     for name in [*files, "experiment.json", *([FAILURES_FILE] if failed.height else [])]:
-        job.artifact(name, results.folder.read_bytes(name))
+        tracker.artifact(name, results.folder.read_bytes(name))
     if manifest.text:
-        job.artifact("experiment.toml", manifest.text)
+        tracker.artifact("experiment.toml", manifest.text)
     if results.status:
-        job.fail()
+        tracker.fail()
     pairs = [(scenario, policy) for scenario in manifest.scenarios for policy in manifest.policies]
     if len(pairs) > MAX_CHILDREN:
         notice(f"MLflow gets the first {MAX_CHILDREN:,} variants; {COMPARISON} has all.")
@@ -85,7 +91,7 @@ def track_results(
     )
     broken = set(failed.select("scenario", "policy").iter_rows())
     for scenario, policy in pairs[:MAX_CHILDREN]:
-        child, key = job.child(f"{scenario.name} / {policy.name}"), (scenario.name, policy.name)
+        child, key = tracker.child(f"{scenario.name} / {policy.name}"), (scenario.name, policy.name)
         child.params({"scenario": scenario.name, "policy": policy.name})
         child.params({"source": scenario.table["source"], "use": policy.table["use"]})
         for kind, entry in (("scenario", scenario), ("policy", policy)):
@@ -94,7 +100,7 @@ def track_results(
         child.metrics(_metrics(means.get(key, []), differences.get(key, [])))
         if key in broken:
             child.fail()
-    job.tags(
+    tracker.tags(
         {"input_hash": {scenario.name: scenario.inputs for scenario in manifest.scenarios[:100]}}
     )
 

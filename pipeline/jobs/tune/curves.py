@@ -1,7 +1,9 @@
 """Plot the objective against each searched setting."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from matplotlib.figure import Figure
 
 from ...experiments.sweeps import spell
 from ...reporting.plots import INK, MUTED, colour, figure, plain
@@ -9,9 +11,6 @@ from ...storage.columns import describe
 from .found import Found
 from .space import Axis, Choices
 from .trials import Trial
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 COLUMNS = 3
 _STYLES: dict[str, dict[str, Any]] = {
@@ -23,7 +22,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def response_curves(found: Found) -> "Figure":
+def response_curves(found: Found) -> Figure:
     """Return a panel per setting: every trial, and a line through the best at each value."""
     count = len(found.space)
     made, axes = figure(math.ceil(count / COLUMNS), min(count, COLUMNS), squeeze=False, sharey=True)

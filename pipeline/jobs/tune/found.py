@@ -14,11 +14,19 @@ from .trials import Goal, Trial
 
 @dataclass(frozen=True)
 class Found:
-    """The outcome of a search. Its figures come from the days that chose the winner."""
+    """The outcome of a search. Its figures come from the days that chose the winner.
 
-    policy: PolicyVariant  # with the best settings, under its own name
+    Attributes:
+        policy: The policy with the best settings, under its own name.
+        winner: The best trial.
+        history: All trials. Trial 0 is the policy as written.
+        goal: The objective and limits.
+        space: The range of each searched setting, by dotted key.
+    """
+
+    policy: PolicyVariant
     winner: Trial
-    history: Sequence[Trial]  # trial 0 is the policy as written
+    history: Sequence[Trial]
     goal: Goal
     space: Mapping[str, Axis]
 

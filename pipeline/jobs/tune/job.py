@@ -1,6 +1,5 @@
 """The `tune` job: search, judge the winner, and store and track both."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +8,7 @@ import polars as pl
 
 from ....datasets.errors import InputError, count
 from ...analysis.statistics import COMPARISON
-from ...execution.evaluation import Evaluation, Run, check_pairs, evaluate_runs
+from ...execution.evaluation import check_pairs, crossed
 from ...execution.executor import Executor
 from ...experiments.experiment import Experiment, ExperimentLike, load_experiment
 from ...experiments.manifest import FILE
@@ -17,15 +16,14 @@ from ...experiments.validation import validate
 from ...experiments.variants import PolicyVariant
 from ...reporting.page import Code, Section, render
 from ...storage.columns import units
-from ...storage.files import Folder
+from ...storage.files import Folder, PathLike
 from ...storage.formats import Format
-from ...storage.store import Store
-from ...tracking.tracker import Tracked
-from ...tracking.tracker import track as tracked
+from ..holdout import Split, hold_out
+from ..setup import Job
 from .block import policy_block
 from .curves import response_curves
 from .found import Found
-from .holdout import DEFAULTS, TUNED, Split, judged, misses, verdicts
+from .judging import DEFAULTS, TUNED, judged, misses, verdicts
 from .search import search_policy
 from .settings import Tuning
 from .space import read_space
@@ -36,14 +34,23 @@ MAX_HOLDOUT = 1_000_000
 
 @dataclass(frozen=True)
 class Tuned:
-    """The winner of a search, and how it did on days that the search never saw."""
+    """The winner of a search, and how it did on days that the search never saw.
+
+    Attributes:
+        found: The search's own outcome.
+        holdout: Tuned against defaults, in the columns of `comparison.parquet`.
+        block: The winner as TOML, to paste into an experiment.
+        summary: The verdict, in sentences.
+        misses: The limits that the winner breaks, in sentences.
+        computed: How many runs were not stored already.
+    """
 
     found: Found
-    holdout: pl.DataFrame  # tuned against defaults, in the columns of `comparison.parquet`
-    block: str  # TOML, to paste into an experiment
+    holdout: pl.DataFrame
+    block: str
     summary: Sequence[str]
-    misses: Sequence[str]  # the limits that the winner breaks, in words
-    computed: int  # runs that were not stored already
+    misses: Sequence[str]
+    computed: int
 
     @property
     def best(self) -> dict[str, Any]:
@@ -58,7 +65,7 @@ class Tuned:
 
 def tune(
     experiment: ExperimentLike,
-    out: str | os.PathLike[str],
+    out: PathLike,
     *,
     policy: str | None = None,
     scenario: str | None = None,
@@ -69,11 +76,29 @@ def tune(
     track: bool = True,
     **settings: Any,
 ) -> Tuned:
-    """Search the ranges in a policy's `search` table. `settings` are those of `Tuning`.
+    """Search the ranges in a policy's `search` table, and judge the winner on held-out days.
 
-    It tunes on one scenario or on the mean of all, and judges on `holdout` other days. Only the
-    runs that `out` lacks are computed. Raises InputError, and RunsFailed if the policy as written
-    or the winner fails.
+    Only the runs that `out` lacks are computed.
+
+    Args:
+        experiment: An experiment file, or a mapping of the same shape.
+        out: A folder for the runs, `best.toml` and the report.
+        policy: The policy's name, if several have `search` ranges.
+        scenario: One scenario's name; by default the objective is the mean over all.
+        holdout: Days to judge on: by default the experiment's `days`, or the last third of those
+            logged. 0 gives no fair verdict.
+        workers: Cores of this machine to use; by default, all.
+        address: A Ray cluster to use instead, as `HOST:PORT` or "auto".
+        serial: Stay in this process. Give at most one of `workers`, `address` and `serial`.
+        track: Record the job in MLflow.
+        **settings: Settings of `Tuning`, such as `metric`, `limits`, `sampler` and `trials`.
+
+    Returns:
+        The winner, the trials, and the comparison on the held-out days.
+
+    Raises:
+        InputError: The input is wrong, or there are too few days to hold some out.
+        RunsFailed: The policy as written, or the winner, failed.
     """
     executor, experiment = Executor(workers, address, serial), load_experiment(experiment)
     settings["metric"] = settings.get("metric") or experiment.metric
@@ -81,37 +106,34 @@ def tune(
     scenarios = [experiment.scenario(scenario)] if scenario else experiment.scenarios
     if not 0 <= (holdout or 0) <= MAX_HOLDOUT:
         raise InputError(f"--holdout must be 0 to {MAX_HOLDOUT:,} days, not {holdout}.")
-    splits = [Split.of(one, experiment.days, experiment.crowds, holdout) for one in scenarios]
+    days, crowds = experiment.days, experiment.crowds
+    # A lone day with one crowd may have nothing random in it, so fresh crowds would prove nothing.
+    splits = {
+        one.name: hold_out(one, ("tune", "tuned"), days, crowds, holdout, same_day=crowds > 1)
+        for one in scenarios
+    }
     read_space(variant)
     check_pairs(scenarios, [variant], experiment.seed)
-    folder = Folder(out)
+    folder, name = Folder(out), experiment.name
     if folder.exists(FILE):
         raise InputError(f"{folder} holds the results of `courierlab run`. Give another --out.")
-    with tracked(experiment.name, "tune", folder, track) as job, executor, Store(folder) as store:
-        job.params(experiment.params() | {"policy": variant.name, "search": variant.search})
-        job.params({"tuning": tuning.model_dump(exclude_none=True)})
-        used, computed = set[str](), []
-
-        def evaluate(runs: Sequence[Run], **options: Any) -> Evaluation:
-            used.update(run.identity(experiment.seed, "runs") for run in runs)
-            limit = experiment.time_limit
-            done = evaluate_runs(executor, runs, store=store, time_limit=limit, **options)
-            computed.append(done.computed)
-            return done
-
-        days = {split.scenario.name: split.tuning for split in splits}
+    with Job(name, "tune", folder, executor, track, store=folder, experiment=experiment) as job:
+        job.tracker.params(experiment.params() | {"policy": variant.name, "search": variant.search})
+        job.tracker.params({"tuning": tuning.model_dump(exclude_none=True)})
+        fitted = {key: split.fit.names for key, split in splits.items()}
         found = search_policy(
-            executor, scenarios, variant, tuning, days, experiment.crowds, experiment.seed,
-            evaluate, job, progress="Trials",
+            executor, scenarios, variant, tuning, fitted, crowds, experiment.seed,
+            job.evaluate_runs, job.tracker, progress="Trials",
         )  # fmt: skip
         rivals = [replace(variant, name=DEFAULTS), replace(found.policy, name=TUNED)]
         comparison = pl.DataFrame(schema=COMPARISON)
-        if runs := [run for split in splits for run in split.runs(rivals)]:
-            done = evaluate(runs, seed=experiment.seed, progress="Held-out days")
+        runs = [r for one in scenarios for r in crossed([one], rivals, *splits[one.name].held_out)]
+        if runs:
+            done = job.evaluate_runs(runs, progress="Held-out days")
             comparison = judged(done.complete().runs, found.goal)
-        store.keep_only(used)
-        tuned = _conclude(found, comparison, splits, sum(computed))
-        _publish(tuned, folder, job)
+        job.keep_only()
+        tuned = _conclude(found, comparison, splits, job.computed)
+        _publish(tuned, job)
     return tuned
 
 
@@ -120,7 +142,9 @@ def _chosen(experiment: Experiment, name: str | None) -> PolicyVariant:
     return searchable[0] if name is None and len(searchable) == 1 else experiment.policy(name)
 
 
-def _conclude(found: Found, comparison: pl.DataFrame, splits: list[Split], computed: int) -> Tuned:
+def _conclude(
+    found: Found, comparison: pl.DataFrame, splits: dict[str, Split], computed: int
+) -> Tuned:
     goal, states = found.goal, [trial.state for trial in found.history[1:]]
     ends = [(states.count(state), state) for state in ("stopped", "invalid", "failed")]
     parts = [count(len(states), "trial"), *(f"{n:,} {state}" for n, state in ends if n)]
@@ -141,13 +165,13 @@ def _conclude(found: Found, comparison: pl.DataFrame, splits: list[Split], compu
     return Tuned(found, comparison, policy_block(found.policy), summary, broken, computed)
 
 
-def _publish(tuned: Tuned, folder: Folder, job: Tracked) -> None:
+def _publish(tuned: Tuned, job: Job[Folder]) -> None:
     found, trials, holdout = tuned.found, tuned.trials, tuned.holdout
     about = {"policy": found.policy.name, "metric": found.goal.metric, "best": found.best}
     measures = units("runs", trials.columns)
-    folder.write_table("trials.parquet", trials, TUNING, units=measures, about=about)
-    folder.write_table("holdout.parquet", holdout, TUNING, about=about)
-    folder.write_bytes("best.toml", tuned.block.encode())
+    job.folder.write_table("trials.parquet", trials, TUNING, units=measures, about=about)
+    job.folder.write_table("holdout.parquet", holdout, TUNING, about=about)
+    job.save("best.toml", tuned.block)
     curves = response_curves(found)
     shown = holdout.select("scenario", "metric", "baseline_mean", "mean", "ci_low", "ci_high", "n")
     shown = shown.insert_column(4, holdout["difference"])
@@ -158,13 +182,11 @@ def _publish(tuned: Tuned, folder: Folder, job: Tracked) -> None:
         Section("Response", "On the tuning days; the other settings vary too.", [curves]),
         Section("Trials", blocks=[trials], folded=True),
     ]
-    page = render(f"Tuning {found.policy.name}", sections)
-    folder.write_bytes("report.html", page.encode())
-    job.params({"best": found.best})
+    job.save("report.html", render(f"Tuning {found.policy.name}", sections))
+    job.tracker.params({"best": found.best})
     for row in holdout.iter_rows(named=True):
         where = f".{row['scenario']}" if holdout["scenario"].n_unique() > 1 else ""
         columns = ("mean", "baseline_mean", "difference", "ci_low", "ci_high")
-        job.metrics({f"holdout{where}.{row['metric']}.{column}": row[column] for column in columns})
-    job.artifact("best.toml", tuned.block)
-    job.artifact("report.html", page)
-    job.figure("response.png", curves)
+        prefix = f"holdout{where}.{row['metric']}"
+        job.tracker.metrics({f"{prefix}.{column}": row[column] for column in columns})
+    job.tracker.figure("response.png", curves)

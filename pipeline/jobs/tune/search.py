@@ -18,7 +18,7 @@ from ...experiments.sweeps import spell
 from ...experiments.variants import PolicyVariant, ScenarioVariant
 from ...progress import progress as show_progress
 from ...storage.columns import describe, headline
-from ...tracking.tracker import Tracked
+from ...tracking.tracker import TrackedRun
 from .found import Found
 from .proposals import Proposer
 from .settings import Tuning
@@ -39,13 +39,13 @@ def search_policy(
     crowds: int = 1,
     seed: int = 1,
     evaluate: Callable[..., Evaluation] | None = None,
-    job: Tracked | None = None,
+    tracker: TrackedRun | None = None,
     progress: str | None = None,
 ) -> Found:
     """Return the best settings within the policy's `search` ranges, on the days given.
 
     `days` is one list, or a list by scenario name; the objective is the mean over scenarios.
-    `evaluate(runs, seed=, progress=)` can supply a store. `job` gets a child run per trial.
+    `evaluate(runs, seed=, progress=)` can supply a store. `tracker` gets a child run per trial.
     Raises InputError, and RunsFailed if the policy fails as written.
     """
     space, units = read_space(policy), _units(scenarios, days, crowds, seed)
@@ -60,7 +60,7 @@ def search_policy(
             raise RunsFailed(f"{policy.name} fails with its settings as written: {written.note}")
         written.end("complete")
         goal, tried = _goal(tuning, written), {policy.fingerprint: written}
-        _record(job, goal, written, written)
+        _record(tracker, goal, written, written)
         advance(1)
         while (done := len(history)) <= proposer.count:
             numbers = range(done, min(done + tuning.batch, proposer.count + 1))
@@ -78,7 +78,7 @@ def search_policy(
                 loss = goal.sign * goal.adjusted(trial, best)
                 usable = trial.state in ("complete", "stopped") and not math.isnan(loss)
                 proposer.tell(trial.number, loss if usable else math.inf, goal.excesses(trial))
-                _record(job, goal, trial, best)
+                _record(tracker, goal, trial, best)
             advance(len(batch))
     winner = goal.best(history)
     return Found(policy.changed(winner.changes), winner, history, goal, space)
@@ -175,14 +175,14 @@ def _extend(trials: Sequence[Trial], units: Sequence[Unit], do: Callable[..., Ev
         trial.simulations += len(keys)
 
 
-def _record(job: Tracked | None, goal: Goal, trial: Trial, best: Trial) -> None:
-    if job is None:
+def _record(tracker: TrackedRun | None, goal: Goal, trial: Trial, best: Trial) -> None:
+    if tracker is None:
         return
-    run = job.child(f"trial {trial.number}")
+    run = tracker.child(f"trial {trial.number}")
     run.params(trial.policy.values if trial.policy else trial.changes)
     run.tags({"state": trial.state, "note": trial.note})
     means = {metric: trial.mean(metric) for metric in {m for day in trial.days for m in day}}
     run.metrics(means | {goal.metric: goal.adjusted(trial, best), "days": len(trial.days)})
     if trial.state in ("failed", "invalid"):
         run.fail()
-    job.metrics({f"best_{goal.metric}": best.mean(goal.metric)}, step=trial.number)
+    tracker.metrics({f"best_{goal.metric}": best.mean(goal.metric)}, step=trial.number)

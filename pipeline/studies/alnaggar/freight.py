@@ -13,7 +13,7 @@ from ...jobs.plan.freight import approximate
 from ...reporting.plots import figure
 from ...storage.files import Format
 from ...storage.inputs import code_digest
-from ..frame import Claim, Findings, Lab
+from ..job import Claim, Findings, StudyJob
 
 # Tables 2.3-2.5, in percent. Each row is a mean over five instances.
 PUBLISHED = Path(__file__).with_name("freight_published.csv")
@@ -41,16 +41,16 @@ FIRST_FIVE = pl.col("set").str.contains("^[1-5]A") & AS_DRAWN
 SMALL = FIRST_FIVE | pl.col("set").str.contains("^[12][A-D]")
 
 
-def study(lab: Lab) -> Findings:
+def study(job: StudyJob) -> Findings:
     """Solve the sets of Tables 2.3-2.5 with the paper's sample sizes."""
     published = pl.read_csv(PUBLISHED, schema_overrides={"holding": pl.Float64})
-    published = published if lab.full else published.filter(SMALL)
-    headline, other = (1200, 1200) if lab.full else (15, 2)  # seconds for each solve
+    published = published if job.full else published.filter(SMALL)
+    headline, other = (1200, 1200) if job.full else (15, 2)  # seconds for each solve
     limits = published.select(seconds=pl.when(FIRST_FIVE).then(headline).otherwise(other))
     instances = pl.DataFrame(
-        _solve(lab, FreightSet(**row, instance=instance), Sampling(sample=10, seconds=limit)) | row
+        _solve(job, FreightSet(**row, instance=instance), Sampling(sample=10, seconds=limit)) | row
         for row, limit in zip(published.select(KEYS).to_dicts(), limits["seconds"], strict=True)
-        for instance in range(1, 6 if lab.full else 2)
+        for instance in range(1, 6 if job.full else 2)
     )
     shares = [*SHARES, *MEAN_DEMAND_SHARES]
     ours = instances.group_by(KEYS).agg(pl.col(shares).mean() * 100, pl.col("paths").mean())
@@ -73,7 +73,7 @@ def study(lab: Lab) -> Findings:
     notes = [
         "The tables are in percent, and each published column is followed by ours. vss is the "
         "value of the stochastic solution, and det_ marks the plan for mean demand.",
-        f"Ours are over {5 if lab.full else 1} of each set's five instances. A solve had "
+        f"Ours are over {5 if job.full else 1} of each set's five instances. A solve had "
         f"{headline} s in sets 1A-5A and {other} s elsewhere; {instances['unsolved'].sum()} ended "
         "short of the tolerance, and count with their proven bounds.",
         "At a capacity equal to mean demand, an option overflows in about half the scenarios and "
@@ -84,15 +84,15 @@ def study(lab: Lab) -> Findings:
     return Findings(_claims(both), tables, {"Value of the stochastic solution": _plot(both)}, notes)
 
 
-def _solve(lab: Lab, chosen: FreightSet, sampling: Sampling) -> dict[str, Any]:
+def _solve(job: StudyJob, chosen: FreightSet, sampling: Sampling) -> dict[str, Any]:
     """Return an instance's figures. They are stored, so that a long study can be resumed."""
     key = chosen.model_dump_json() + sampling.model_dump_json() + code_digest()
     name = f"instances/{hashlib.sha256(key.encode()).hexdigest()[:24]}.json"
-    if not lab.folder.exists(name):
-        summary = approximate(lab.executor, chosen.network(sampling.seed), sampling).summary
+    if not job.folder.exists(name):
+        summary = approximate(job.executor, chosen.network(sampling.seed), sampling).summary
         figures = {key: value for key, value in summary.items() if isinstance(value, int | float)}
-        lab.folder.write_json(name, {"instance": chosen.instance, **figures}, SOLVED)
-    return lab.folder.read_json(name, SOLVED)
+        job.folder.write_json(name, {"instance": chosen.instance, **figures}, SOLVED)
+    return job.folder.read_json(name, SOLVED)
 
 
 def _claims(both: pl.DataFrame) -> list[Claim]:

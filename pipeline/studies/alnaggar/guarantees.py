@@ -13,7 +13,7 @@ from ...experiments.variants import load_policy, open_scenario
 from ...jobs.train import Schedule, Trainer
 from ...reporting.plots import colour, figure
 from ...reporting.value_plots import learning_curve
-from ..frame import Claim, Findings, Lab
+from ..job import Claim, Findings, StudyJob
 
 DAYS, PAPER_PATHS, QUICK_PATHS = 10, 1000, 100
 STEERED = {"priority": True, "penalty": 250}
@@ -148,8 +148,8 @@ WINDOW_ALONE = Case("none, two-hour windows", _FEES, SERVE_ALL, "")
 class _Bench:
     """Trains and scores cases, each once."""
 
-    def __init__(self, lab: Lab) -> None:
-        self.lab, self.paths = lab, PAPER_PATHS if lab.full else QUICK_PATHS
+    def __init__(self, job: StudyJob) -> None:
+        self.job, self.paths = job, PAPER_PATHS if job.full else QUICK_PATHS
         self.curves: dict[str, pl.DataFrame] = {}
         self._runs: dict[str, pl.DataFrame] = {}
 
@@ -161,21 +161,21 @@ class _Bench:
         if key in self._runs:
             return self._runs[key]
         if case.values:
-            lab, plotted = self.lab, case in (PLAIN, BLENDED)
+            job, plotted = self.job, case in (PLAIN, BLENDED)
             schedule = Schedule(
                 iterations=self.paths, holdout=4 * plotted, every=max(self.paths // 12, 1)
             )
             # A penalty travels back about one epoch a round, so few paths need small rounds.
-            size = 10 if lab.full else 4
+            size = 10 if job.full else 4
             learning = Learning(aggregate=case.values == "aggregated", round_size=size)
             file = f"values/{hashlib.sha256(key.encode()).hexdigest()[:16]}.parquet"
             trainer = Trainer(scenario, policy, learning, schedule)
-            trainer.resume(lab.folder, file)
-            trainer.run(lab.executor, lab.folder, file, lab.job.child(case.name), case.name)
+            trainer.resume(job.folder, file)
+            trainer.run(job.executor, job.folder, file, job.tracker.child(case.name), case.name)
             if plotted:
                 self.curves[case.name] = pl.DataFrame(trainer.model.curve)
-            policy = policy.changed({"values": lab.folder.where(file)})
-        runs = self.lab.evaluate([scenario], [policy], days=DAYS).runs
+            policy = policy.changed({"values": job.folder.where(file)})
+        runs = self.job.evaluate([scenario], [policy], days=DAYS).runs
         penalty = policy.values["penalty"] * pl.col("guarantee_shortfall")
         self._runs[key] = runs.with_columns(objective=pl.col("profit") - penalty)
         return self._runs[key]
@@ -289,8 +289,8 @@ def _pay_claims(bench: _Bench) -> list[Claim]:
     ]
 
 
-def study(lab: Lab) -> Findings:
-    bench, met = _Bench(lab), "met of finished %"
+def study(job: StudyJob) -> Findings:
+    bench, met = _Bench(job), "met of finished %"
     tables = {
         "Table 5.2": bench.table(TABLE_2, _WINDOWS, met),
         "Table 5.3": bench.table(TABLE_3, _WINDOWS, met),

@@ -1,19 +1,17 @@
 """Heatmaps that steer crowd drivers: Alnaggar (2021), Tables B.1 and B.2."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
+from matplotlib.figure import Figure
 
 from ....datasets.zones.nine_sides import ORDERS_PER_EPOCH, SIDES
 from ...execution.evaluation import Run
 from ...experiments.variants import PolicyVariant, ScenarioVariant, load_policy, open_scenario
 from ...reporting.plots import colour, figure
 from ...reporting.zone_plots import draw_heatmap, service_by_zone
-from ..frame import Claim, Findings, Lab
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from ..job import Claim, Findings, StudyJob
 
 POLICIES = ("zone-managed", "heatmap-lookahead", "heatmap-greedy", "zone-stay")
 SETTINGS = ("original", "scaled-down", "imbalanced", "sensitivity")
@@ -24,17 +22,17 @@ QUICK_POLICY = {"horizon": 6, "branching": 0}
 OTHER_CITY = "The built-in city, whose demand is less concentrated than Chicago's."
 
 
-def study(lab: Lab) -> Findings:
+def study(job: StudyJob) -> Findings:
     """Run every cell of the two tables, or in the quick form those at two levels of supply."""
     cells = pl.read_csv(Path(__file__).with_name("heatmaps_published.csv"))
-    cells = cells if lab.full else cells.filter(pl.col("supply").is_in(QUICK_SUPPLIES))
-    size = {} if lab.full else QUICK_POLICY
+    cells = cells if job.full else cells.filter(pl.col("supply").is_in(QUICK_SUPPLIES))
+    size = {} if job.full else QUICK_POLICY
     policies = {name: load_policy(name, {"use": name} | size) for name in POLICIES}
-    days = 10 if lab.full else 1
+    days = 10 if job.full else 1
 
     runs = [_run(policies, *cell) for cell in cells.select(CELL).rows()]
     distinct = {(scenario.name, policy.name): (scenario, policy) for scenario, policy in runs}
-    done = lab.evaluate_runs(
+    done = job.evaluate_runs(
         [Run(s, p, day) for s, p in distinct.values() for day in s.world.names(days)], keep="moves"
     )
     ours = done.runs.group_by("scenario", "policy").agg(
@@ -49,8 +47,8 @@ def study(lab: Lab) -> Findings:
         tables[f"{title}: fulfilled demand (%)"] = _wide(own, "fulfilment", "our_fulfilment")
         tables[f"{title}: matched drivers (%)"] = _wide(own, "matched_drivers", "our_matched")
     claims = _claims(cells)
-    if lab.has_data("chicago"):
-        fitted = _chicago(lab, policies, days)
+    if job.has_data("chicago"):
+        fitted = _chicago(job, policies, days)
         tables["Fitted to Chicago taxi trips: imbalanced, 150% supply"] = fitted
         claims += _fitted_claims(cells, fitted)
     shown = _run(policies, False, 150, "heatmap-lookahead", "imbalanced")[0].name
@@ -63,7 +61,7 @@ def study(lab: Lab) -> Findings:
         ),
     }
     notes = ["As in the thesis, drivers make the most frequent of 50 random moves."]
-    if not lab.full:
+    if not job.full:
         notes.append("The quick form runs one day, and looks 6 epochs ahead with pooled samples.")
     return Findings(claims, tables, figures, notes)
 
@@ -96,14 +94,14 @@ def _wide(cells: pl.DataFrame, theirs: str, ours: str) -> pl.DataFrame:
     return cells.group_by("supply", "policy", maintain_order=True).agg(*columns)
 
 
-def _chicago(lab: Lab, policies: dict[str, PolicyVariant], days: int) -> pl.DataFrame:
+def _chicago(job: StudyJob, policies: dict[str, PolicyVariant], days: int) -> pl.DataFrame:
     table = {"source": "zones", "supply": 1.5, "imbalanced": True, "movement_draws": 50}
-    table |= {"path": str(lab.data("chicago/taxi_trips.csv"))}
-    table |= {"areas": str(lab.data("chicago/sides.csv")), "epochs": EPOCHS}
+    table |= {"path": str(job.data("chicago/taxi_trips.csv"))}
+    table |= {"areas": str(job.data("chicago/sides.csv")), "epochs": EPOCHS}
     scenarios = [open_scenario("9 sides, 16:00-19:00", table | {"hours": [16, 19]})]
-    if lab.full:
+    if job.full:
         scenarios.append(open_scenario("77 areas", table | {"merge_areas": False}))
-    runs = lab.evaluate(scenarios, list(policies.values()), days, keep="moves").runs
+    runs = job.evaluate(scenarios, list(policies.values()), days, keep="moves").runs
     means = runs.pivot("policy", index="scenario", values="fulfilment", aggregate_function="mean")
     return means.select("scenario", pl.col(POLICIES).round(2))
 
@@ -146,7 +144,7 @@ def _fitted_claims(cells: pl.DataFrame, fitted: pl.DataFrame) -> list[Claim]:
     ]
 
 
-def _heatmap(moves: pl.DataFrame) -> "Figure":
+def _heatmap(moves: pl.DataFrame) -> Figure:
     made, ax = figure(size=(6.5, 7.0))
     draw_heatmap(
         ax, moves.filter(epoch=EPOCHS // 2), {zone: side[0] for zone, side in SIDES.items()}
@@ -155,7 +153,7 @@ def _heatmap(moves: pl.DataFrame) -> "Figure":
     return made
 
 
-def _by_supply(cells: pl.DataFrame) -> "Figure":
+def _by_supply(cells: pl.DataFrame) -> Figure:
     made, axes = figure(2, 2, sharex=True, sharey=True)
     for row, setting in enumerate(("original", "imbalanced")):
         for ax, enter_exit in zip(axes[row], (False, True), strict=True):

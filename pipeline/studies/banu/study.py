@@ -1,20 +1,18 @@
 """Autonomous and central relocation on the Grubhub days: Banu (2022), Tables 5-9."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
+from matplotlib.figure import Figure
 
 from ....datasets.randomness.streams import DayKey
 from ...analysis.statistics import paired
 from ...experiments.variants import ScenarioVariant, load_policy
 from ...reporting.plots import INK, MUTED, colour, figure
-from ..frame import Claim, Findings, Lab
 from ..grubhub import FULL_DAYS, MEASURES, grubhub_days
+from ..job import Claim, Findings, StudyJob
 from .tuning import Floats, choices, regress
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 UNTUNED = 0.315
 SCORE = "click_to_door_mean"
@@ -41,27 +39,27 @@ FLAT = "The tuning curves are nearly flat, so a day's best value is mostly noise
 Arms = dict[str, pl.DataFrame]
 
 
-def study(lab: Lab) -> Findings:
+def study(job: StudyJob) -> Findings:
     """Run her settings on the ten full days. The full form tunes Δ_CR in steps of 0.01."""
-    grubhub = grubhub_days(lab, FULL_DAYS, diversion=True)
+    grubhub = grubhub_days(job, FULL_DAYS, diversion=True)
     base = load_policy("base", {"use": "rolling-horizon"})
 
     def central(share: float, shares: str = "hindsight") -> pl.DataFrame:
         relocation = {"relocation": {"share": float(share), "shares": shares}}
-        return lab.evaluate([grubhub], [base.changed(relocation, f"{shares}-{share:g}")]).runs
+        return job.evaluate([grubhub], [base.changed(relocation, f"{shares}-{share:g}")]).runs
 
     def autonomous(*weights: float) -> pl.DataFrame:
         drifts = {f"drift-{w:g}": {"weight": w, "shares": "hindsight"} for w in weights}
         scenarios = [grubhub.changed({"drift": drift}, name) for name, drift in drifts.items()]
-        return lab.evaluate(scenarios, [base]).runs
+        return job.evaluate(scenarios, [base]).runs
 
-    grid = np.arange(1, 101) / 100 if lab.full else np.arange(1, 21) / 20
+    grid = np.arange(1, 101) / 100 if job.full else np.arange(1, 21) / 20
     sweep = [central(share).sort("day") for share in grid]
     scores, features = np.array([runs[SCORE] for runs in sweep]).T, _features(grubhub)
     picked = choices(scores, grid, features)
     heatmap = base.changed({"relocation": {"use": "heatmap", "shares": "so-far"}}, "heatmap")
     arms = {
-        "base": lab.evaluate([grubhub], [base]).runs.sort("day"),
+        "base": job.evaluate([grubhub], [base]).runs.sort("day"),
         "autonomous, α = 0": autonomous(0.0),
         "autonomous, α = 0.1-0.8": autonomous(*(i / 10 for i in range(1, 9))),
         "autonomous, α = 0.9": autonomous(0.9),
@@ -72,7 +70,7 @@ def study(lab: Lab) -> Findings:
             for way, places in picked.items()
         },
         "central, untuned, shares so far": central(UNTUNED, "so-far"),
-        "heatmap, shares so far": lab.evaluate([grubhub], [heatmap]).runs,
+        "heatmap, shares so far": job.evaluate([grubhub], [heatmap]).runs,
     }
     best = grid[scores.argmin(axis=1)]
     regression = _regression(features, best)
@@ -186,7 +184,7 @@ def _claims(arms: Arms, best: Floats, regression: pl.DataFrame) -> list[Claim]:
     ]
 
 
-def _curves(grid: Floats, changes: Floats) -> "Figure":
+def _curves(grid: Floats, changes: Floats) -> Figure:
     made, ax = figure(size=(7, 3.8))
     ax.plot(grid, changes.T, color=MUTED, linewidth=0.7)[0].set_label("one day")
     ax.plot(grid, changes.mean(axis=0), color=colour(0), linewidth=2.2, label="mean")

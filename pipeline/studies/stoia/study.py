@@ -8,7 +8,7 @@ from ...experiments.variants import ScenarioVariant, load_policy, open_scenario
 from ...jobs.tune import Tuning, search_policy
 from ...jobs.tune.curves import response_curves
 from ...reporting.numbers import interval
-from ..frame import Claim, Findings, Lab
+from ..job import Claim, Findings, StudyJob
 from . import published as theirs
 
 RESTAURANTS = "iowa-city/restaurants.txt"
@@ -41,28 +41,28 @@ FEW_LATE = "As in the paper, the gain is in lateness; at true speeds we have lit
 WINDOW = "The three positions that their alns tries are its handicap: with all, it beats drace."
 
 
-def _scenario(lab: Lab, name: str, plan_on: str = "profile") -> ScenarioVariant:
+def _scenario(job: StudyJob, name: str, plan_on: str = "profile") -> ScenarioVariant:
     family, demand = name.split()
     table = {"source": "local-shops", "family": family, "demand": demand}
-    if lab.has_data(RESTAURANTS):
-        table["restaurants"] = str(lab.data(RESTAURANTS))
+    if job.has_data(RESTAURANTS):
+        table["restaurants"] = str(job.data(RESTAURANTS))
     label = name if plan_on == "profile" else f"{name}, {plan_on}"
     return open_scenario(label, table | {"traffic": {"plan_on": plan_on}})
 
 
-def _runs(lab: Lab, few: int, many: int) -> pl.DataFrame:
+def _runs(job: StudyJob, few: int, many: int) -> pl.DataFrame:
     """Return every scored run. The main case has `many` days and the others `few`."""
     policy = {name: load_policy(name, table) for name, table in POLICIES.items()}
     runs = []
     for name in theirs.TABLE_3:
-        scenario, days = _scenario(lab, name), many if name == MAIN else few
+        scenario, days = _scenario(job, name), many if name == MAIN else few
         runs += crossed([scenario], [policy["drace"], policy["alns"]], days)
         if name.startswith("nm"):
             runs += crossed([scenario], [policy["drace, no waiting"]], days)
-            runs += crossed([_scenario(lab, name, "average")], [policy["drace"]], days)
+            runs += crossed([_scenario(job, name, "average")], [policy["drace"]], days)
         if name == MAIN:
             runs += crossed([scenario], list(policy.values())[3:], few)
-    return lab.evaluate_runs(runs).runs.with_columns(
+    return job.evaluate_runs(runs).runs.with_columns(
         cost_routing=pl.col("cost_travel") + pl.col("cost_orders"),
         crowd_percent=100 * pl.col("crowd_share"),
     )
@@ -199,25 +199,25 @@ def _profile(runs: pl.DataFrame) -> list[Claim]:
     ]
 
 
-def study(lab: Lab) -> Findings:
+def study(job: StudyJob) -> Findings:
     """Run Sections 6.1 to 6.4 on `local-shops`, and tune λ and η on other days."""
-    few, many, tuning_days = (100, 100, 30) if lab.full else (3, 10, 3)
-    runs, scenario = _runs(lab, few, many), _scenario(lab, MAIN)
-    weights = [0, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1] if lab.full else [0, 0.015, 0.05]
-    shares = [0, 0.05, 0.1, 0.2, 0.4] if lab.full else [0, 0.2]
+    few, many, tuning_days = (100, 100, 30) if job.full else (3, 10, 3)
+    runs, scenario = _runs(job, few, many), _scenario(job, MAIN)
+    weights = [0, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1] if job.full else [0, 0.015, 0.05]
+    shares = [0, 0.05, 0.1, 0.2, 0.4] if job.full else [0, 0.2]
     search = {"expiry_weight": {"values": weights}, "wait_share": {"values": shares}}
     found = search_policy(
-        lab.executor, [scenario], load_policy("drace", {"use": "drace", "search": search}),
+        job.executor, [scenario], load_policy("drace", {"use": "drace", "search": search}),
         Tuning.model_validate({"metric": "cost_per_order", "sampler": "grid"}),
         scenario.world.names(tuning_days, "tune"),
-        evaluate=lab.evaluate_runs,
+        evaluate=job.evaluate_runs,
     )  # fmt: skip
     weight, share = (found.setting(found.winner, key) for key in search)
     tuned = [
         Claim("Best λ", theirs.EXPIRY_WEIGHT, f"{weight:g}", SPARE_VANS),
         Claim("Best η", theirs.WAIT_SHARE, f"{share:g}", "The response to η is nearly flat."),
     ]
-    restaurants = "Iowa City's" if lab.has_data(RESTAURANTS) else "generated"
+    restaurants = "Iowa City's" if job.has_data(RESTAURANTS) else "generated"
     return Findings(
         claims=[*_against_alns(runs), *_waiting_and_bundles(runs), *_profile(runs), *tuned],
         tables={
@@ -230,7 +230,7 @@ def study(lab: Lab) -> Findings:
             f"{MAIN} has {many} days and the rest {few}; the paper has 100 of each. "
             f"The restaurants are {restaurants}.",
             "Intervals over a few days are wide: the quick form cannot test Table 4."
-            if not lab.full
+            if not job.full
             else "Table 4 compares days that differ only in their bundled orders.",
             "Unless a row says otherwise, drace has its default λ, a tenth of the paper's.",
         ],

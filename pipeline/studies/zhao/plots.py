@@ -1,19 +1,15 @@
 """Figures 4-8 of Zhao, Alfandari and Archetti (2024), drawn from tables of means."""
 
-from typing import TYPE_CHECKING
-
 import polars as pl
+from matplotlib.figure import Figure
 
 from ...jobs.plan.fleet_plots import stack_costs
 from ...reporting.plots import INK, figure
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 DRIVERS = "In-house drivers (M)"
 
 
-def policies_by_size(means: pl.DataFrame) -> "Figure":
+def policies_by_size(means: pl.DataFrame) -> Figure:
     """Figure 4. The curves nearly coincide, so their differences are drawn beside them."""
     made, (left, right) = figure(1, 2)
     plain = means.filter(policy="MY-NR")["cost_total"]
@@ -26,7 +22,7 @@ def policies_by_size(means: pl.DataFrame) -> "Figure":
     return made
 
 
-def cost_parts(means: pl.DataFrame) -> "Figure":
+def cost_parts(means: pl.DataFrame) -> Figure:
     """Figure 5."""
     made, axes = figure()
     stack_costs(axes, means)
@@ -34,7 +30,7 @@ def cost_parts(means: pl.DataFrame) -> "Figure":
     return made
 
 
-def best_size_trace(curves: pl.DataFrame, by: str, label: str) -> "Figure":
+def best_size_trace(curves: pl.DataFrame, by: str, label: str) -> Figure:
     """Figures 6 and 7: a cost curve for each price, and the path of their lowest points."""
     made, axes = figure()
     for (value,), rows in curves.group_by(by, maintain_order=True):
@@ -51,7 +47,7 @@ def lowest(curves: pl.DataFrame, by: str) -> pl.DataFrame:
     return curves.sort(by, "cost_total", "inhouse").unique(by, keep="first", maintain_order=True)
 
 
-def travel_and_shares(means: pl.DataFrame) -> "Figure":
+def travel_and_shares(means: pl.DataFrame) -> Figure:
     """Figure 8."""
     made, (left, middle, right) = figure(1, 3)
     for (name,), rows in means.group_by("policy", maintain_order=True):

@@ -12,7 +12,7 @@ from ....policies.planners.fleet_bounds import fleet_bounds
 from ....workers.tiny import solve_tiny
 from ...analysis.statistics import paired
 from ...experiments.variants import PolicyVariant, load_policy, open_scenario
-from ..frame import Claim, Findings, Lab
+from ..job import Claim, Findings, StudyJob
 from . import plots
 from . import published as paper
 
@@ -46,14 +46,14 @@ TINY = {
 STEADY = "Their orders were replayed from real days; these come at a steady rate, on another map."
 
 
-def study(lab: Lab) -> Findings:
+def study(job: StudyJob) -> Findings:
     parts = [
-        _tiny_cases(lab),
+        _tiny_cases(job),
         _bounds(),
-        _tight_fleet(lab),
-        _sizes(lab),
-        _prices(lab),
-        _crowds(lab),
+        _tight_fleet(job),
+        _sizes(job),
+        _prices(job),
+        _crowds(job),
     ]
     return Findings(
         claims=[claim for part in parts for claim in part.claims],
@@ -73,14 +73,14 @@ def _policies(*names: str) -> list[PolicyVariant]:
 
 
 def _runs(
-    lab: Lab, cases: Sequence[dict[str, Any]], names: Sequence[str], days: int, crowds: int = 1
+    job: StudyJob, cases: Sequence[dict[str, Any]], names: Sequence[str], days: int, crowds: int = 1
 ) -> pl.DataFrame:
     """Return the runs of `mixed-force` under some settings, with those settings as columns."""
     scenarios = [
         open_scenario(", ".join(f"{k} {v}" for k, v in case.items()), SOURCE | case)
         for case in cases
     ]
-    runs = lab.evaluate(scenarios, _policies(*names), days, crowds).runs
+    runs = job.evaluate(scenarios, _policies(*names), days, crowds).runs
     return runs.join(
         pl.DataFrame(cases).with_columns(scenario=pl.Series(s.name for s in scenarios)), "scenario"
     )
@@ -90,18 +90,18 @@ def _means(runs: pl.DataFrame, *keys: str) -> pl.DataFrame:
     return runs.group_by(keys).agg(pl.col(pl.Float64).exclude(keys).mean()).sort(keys)
 
 
-def _size(lab: Lab, quick_days: int) -> tuple[int, int]:
-    return (3, 10) if lab.full else (quick_days, 1)
+def _size(job: StudyJob, quick_days: int) -> tuple[int, int]:
+    return (3, 10) if job.full else (quick_days, 1)
 
 
-def _tiny_cases(lab: Lab) -> Findings:
+def _tiny_cases(job: StudyJob) -> Findings:
     # A tiny day is over in seven minutes, so every decision needs futures of its own.
     policies = {
         policy.name: (policy.changed({"redraw": 0}) if "MC" in policy.name else policy).build()
         for policy in _policies(*paper.POLICY_NAMES)
     }
     rows, beaten, foresight = [], 0, []
-    results = lab.executor.map(solve_tiny, list(paper.TABLE_4), policies)
+    results = job.executor.map(solve_tiny, list(paper.TABLE_4), policies)
     for ((layout, crowd), published), result in zip(paper.TABLE_4.items(), results, strict=True):
         best, drivers = result.clairvoyant, "mixed" if crowd else "in-house"
         foresight.append(100 * (result.optimal_mean / best.mean() - 1))
@@ -144,8 +144,8 @@ def _bounds() -> Findings:
     return Findings(claims, {"Table 5": table})
 
 
-def _tight_fleet(lab: Lab) -> Findings:
-    runs = _runs(lab, [{"inhouse": TIGHT_FLEET}], list(POLICIES), 30 if lab.full else 4)
+def _tight_fleet(job: StudyJob) -> Findings:
+    runs = _runs(job, [{"inhouse": TIGHT_FLEET}], list(POLICIES), 30 if job.full else 4)
     plain = runs.filter(policy="MY-NR")
     scale, rows, claims = 100 / plain["cost_total"].to_numpy().mean(), [], []
     for name in list(POLICIES)[1:]:
@@ -165,25 +165,25 @@ def _tight_fleet(lab: Lab) -> Findings:
     return Findings(claims, {"Savings with a tight fleet (per cent)": table})
 
 
-def _sizes(lab: Lab) -> Findings:
-    sizes = (10, 20, 30, 40, 50, 60, 80, 100, 139) if lab.full else (5, 20, 40)
-    runs = _runs(lab, [{"inhouse": size} for size in sizes], paper.POLICY_NAMES, *_size(lab, 1))
+def _sizes(job: StudyJob) -> Findings:
+    sizes = (10, 20, 30, 40, 50, 60, 80, 100, 139) if job.full else (5, 20, 40)
+    runs = _runs(job, [{"inhouse": size} for size in sizes], paper.POLICY_NAMES, *_size(job, 1))
     means = _means(runs, "policy", "inhouse")
     figures = {
         "Figure 4": plots.policies_by_size(means),
         "Figure 8": plots.travel_and_shares(means),
     }
     notes = (
-        [] if lab.full else ["Figures 4 and 8 show one day; `--full` has the paper's thirty runs."]
+        [] if job.full else ["Figures 4 and 8 show one day; `--full` has the paper's thirty runs."]
     )
     return Findings([], figures=figures, notes=notes)
 
 
-def _prices(lab: Lab) -> Findings:
-    name = "MC-AR" if lab.full else "MY-AR"
+def _prices(job: StudyJob) -> Findings:
+    name = "MC-AR" if job.full else "MY-AR"
     sizes = (*range(0, 45, 5), 50, 60, 80)
     cases = [{"inhouse": size} for size in sizes]
-    means = _means(_runs(lab, cases, [name], *_size(lab, 2)), "inhouse")
+    means = _means(_runs(job, cases, [name], *_size(job, 2)), "inhouse")
     # Wages enter no decision, so the same runs serve for all of them.
     unwaged = pl.col("cost_total") - pl.col("cost_wages")
     by_wage = pl.concat(
@@ -192,7 +192,7 @@ def _prices(lab: Lab) -> Findings:
     )
     # Nor does the crowd's pay enter insertion's, while it lies between in-house pay and rejection.
     by_crowd = pl.col("crowd_share") * pl.col("orders")
-    runs = _runs(lab, cases, ["MY-AR"], *_size(lab, 2))
+    runs = _runs(job, cases, ["MY-AR"], *_size(job, 2))
     by_ratio = pl.concat(
         _means(
             runs.select(
@@ -229,13 +229,13 @@ def _prices(lab: Lab) -> Findings:
     )
 
 
-def _crowds(lab: Lab) -> Findings:
+def _crowds(job: StudyJob) -> Findings:
     cases = [
         {"peak": peak, "inhouse": size, "rush_crowd": rate}
         for peak in (1, 2)
         for size, rate in paper.TABLE_6
     ]
-    runs = _runs(lab, cases, ["MC-AR" if lab.full else "MY-AR"], *_size(lab, 2))
+    runs = _runs(job, cases, ["MC-AR" if job.full else "MY-AR"], *_size(job, 2))
     columns = {
         "cost without wages": pl.col("cost_total") - pl.col("cost_wages"),
         "seconds of travel": 60 * pl.col("travel_minutes_per_order"),

@@ -22,7 +22,7 @@ from courierlab.pipeline.execution.evaluation import evaluate
 from courierlab.pipeline.execution.executor import Executor
 from courierlab.pipeline.experiments.variants import load_policy, open_scenario
 from courierlab.pipeline.jobs import train as training
-from courierlab.pipeline.jobs.train import Schedule, Split, Trainer
+from courierlab.pipeline.jobs.train import Schedule, Trainer
 from courierlab.policies.dispatch.matching.values.domain import Domain
 from courierlab.policies.dispatch.matching.values.learning import Learning
 from reference import values as plain
@@ -201,9 +201,9 @@ def test_values_cut_the_top_ups_of_a_wage_on_the_city(tmp_path):
 
 def test_a_guarantee_and_training_work_on_the_grubhub_days(data, tmp_path):
     days = {"source": "mdrplib", "path": data / "mdrplib/0o50*p100", "guarantee": "utilisation"}
-    scenario = open_scenario("s", days)
-    split = Split.of(scenario, 1, 1)
-    assert split.held_out and not {split.path(n).day for n in range(20)} & set(split.held_out)
+    split = trainer(days, STEERED, 1).split
+    held = set(split.held_out.names)
+    assert held and not held & {split.path(n).day for n in range(20)}
     tables = experiment(days, values=tmp_path / "v")
     quietly(tables, tmp_path / "v", iterations=8)
     tables["policies"]["nearest"] = {"use": "nearest"}

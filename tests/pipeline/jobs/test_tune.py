@@ -11,7 +11,6 @@ from courierlab.pipeline import tune
 from courierlab.pipeline.execution.executor import Executor
 from courierlab.pipeline.experiments.variants import load_policy, open_scenario
 from courierlab.pipeline.jobs.tune import Tuning, search_policy
-from courierlab.pipeline.jobs.tune.holdout import Split
 from courierlab.pipeline.jobs.tune.space import Choices, read_space
 from courierlab.pipeline.tracking.mlflow_store import client
 
@@ -148,14 +147,3 @@ def test_ranges_take_the_type_of_their_setting():
 def test_a_bad_range_is_refused_by_name(ranges, message):
     with pytest.raises(InputError, match=message):
         read_space(load_policy("p", {"use": "drace", "search": ranges}))
-
-
-def test_days_from_files_are_split_and_a_lone_day_is_not_passed_off_as_unseen(data):
-    def scenario(glob):
-        return open_scenario("g", {"source": "mdrplib", "path": str(data / "mdrplib" / glob)})
-
-    split = Split.of(scenario("0o50t100*"), 10, 1, None)
-    assert split.days
-    assert sorted([*split.tuning, *split.days]) == sorted(split.scenario.world.found)
-    with pytest.raises(InputError, match="too few to tune on"):
-        Split.of(scenario("0o50t100s1p100"), 10, 1, None)

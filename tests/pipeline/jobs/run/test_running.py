@@ -14,7 +14,7 @@ from polars.testing import assert_frame_equal
 import courierlab.pipeline
 from courierlab.datasets.randomness.streams import DayKey
 from courierlab.pipeline import Results, dry_run, run
-from courierlab.pipeline.execution.batch_sizes import Sizer
+from courierlab.pipeline.execution.batch_sizes import BatchSizer
 from courierlab.pipeline.experiments.experiment import load_experiment
 from courierlab.workers.run import run_day
 from support.experiments import (
@@ -143,7 +143,7 @@ def test_a_dry_run_counts_and_estimates_and_writes_nothing(tmp_path):
 @pytest.mark.parametrize("cost", [0.001, 0.02, 5.0])
 def test_batches_follow_the_cost_and_keep_all_cores_busy(cost):
     """Eight simulated cores take batches as they come free."""
-    sizer, cores, items = Sizer(lambda item: 0, lambda: 8), [0.0] * 8, range(int(400 / cost))
+    sizer, cores, items = BatchSizer(lambda item: 0, lambda: 8), [0.0] * 8, range(int(400 / cost))
     sizes = []
     for batch in sizer.batches(items):
         cores[cores.index(min(cores))] += len(batch) * cost + 0.005

@@ -1,56 +1,17 @@
-"""Keep days out of the search, and judge the winner on them."""
+"""Judge the winner of a search on the held-out days."""
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import polars as pl
 
-from ....datasets.errors import InputError, count
+from ....datasets.errors import count
 from ...analysis.statistics import compare
-from ...execution.evaluation import Run, crossed
-from ...experiments.variants import PolicyVariant, ScenarioVariant
 from ...reporting.numbers import amount, change, interval
 from ...storage.columns import describe
+from ..holdout import Split
 from .trials import Goal
 
 DEFAULTS, TUNED = "defaults", "tuned"
-
-
-@dataclass(frozen=True)
-class Split:
-    """A scenario's days to tune on, and the days and crowds to judge on."""
-
-    scenario: ScenarioVariant
-    tuning: Sequence[str]
-    days: Sequence[str]
-    crowds: Sequence[int]
-
-    @classmethod
-    def of(cls, scenario: ScenarioVariant, days: int, crowds: int, holdout: int | None) -> "Split":
-        """Hold out fresh days, or the last third of those found, or fresh crowds of a lone day.
-
-        Generated days are none of those that `run` scores. Raises InputError if none can be spared.
-        """
-        world, names = scenario.world, scenario.world.names(days, "tune")
-        if holdout == 0:
-            return cls(scenario, names, [], [])
-        if world.generated:
-            return cls(scenario, names, world.names(holdout or days, "tuned"), range(crowds))
-        if len(names) == 1 and crowds > 1:
-            return cls(scenario, names, names, range(crowds, crowds + (holdout or crowds)))
-        kept = len(names) - (holdout or math.ceil(len(names) / 3))
-        if kept < 1:
-            raise InputError(
-                f"{scenario.where} has {count(len(names), 'day')}, too few to tune on some and "
-                f"judge on {count(len(names) - kept, 'other')}. Add days, or lower --holdout; "
-                "0 tunes without a fair verdict."
-            )
-        return cls(scenario, names[:kept], names[kept:], range(crowds))
-
-    def runs(self, policies: Sequence[PolicyVariant]) -> list[Run]:
-        """Return the runs that judge."""
-        return crossed([self.scenario], policies, self.days, self.crowds)
 
 
 def judged(runs: pl.DataFrame, goal: Goal) -> pl.DataFrame:
@@ -73,9 +34,8 @@ def misses(comparison: pl.DataFrame, goal: Goal) -> list[str]:
     ]
 
 
-def verdicts(comparison: pl.DataFrame, goal: Goal, splits: Sequence[Split]) -> list[str]:
+def verdicts(comparison: pl.DataFrame, goal: Goal, splits: Mapping[str, Split]) -> list[str]:
     """Return a sentence for each scenario, and a warning if tuning has cost deliveries."""
-    lone = {split.scenario.name for split in splits if split.days == split.tuning}
     sentences = []
     for row in comparison.iter_rows(named=True):
         unit, low, high = describe(row["metric"]).unit, row["ci_low"], row["ci_high"]
@@ -88,7 +48,7 @@ def verdicts(comparison: pl.DataFrame, goal: Goal, splits: Sequence[Split]) -> l
                 better = goal.sign * row["difference"] < 0
                 outcome = f"The tuned settings are {'better' if better else 'worse'}."
             seen = count(row["n"], "held-out day")
-            if row["scenario"] in lone:
+            if splits[row["scenario"]].same_day:
                 seen = f"{count(row['n'], 'fresh crowd')} of the one day, which the search saw"
             spread = "" if low is None else f", 95% interval {interval(low, high, unit)}"
             sentences.append(

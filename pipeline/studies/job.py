@@ -3,21 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
+from matplotlib.figure import Figure
 
 from ...datasets.errors import InputError
-from ..execution.evaluation import Evaluation, Run, crossed, evaluate_runs
+from ..execution.evaluation import Evaluation, Run
 from ..execution.executor import Executor
-from ..experiments.variants import PolicyVariant, ScenarioVariant
+from ..jobs.setup import Job
 from ..storage.files import Folder
 from ..storage.inputs import localise
-from ..storage.store import Store
-from ..tracking.tracker import Tracked
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Claim(NamedTuple):
@@ -31,11 +27,18 @@ class Claim(NamedTuple):
 
 @dataclass(frozen=True)
 class Findings:
-    """The outcome of a study."""
+    """The outcome of a study.
+
+    Attributes:
+        claims: Each published figure, ours, and the reason for any difference.
+        tables: Tables by title.
+        figures: Plots by title.
+        notes: What to know when reading them, in sentences.
+    """
 
     claims: Sequence[Claim]
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
-    figures: Mapping[str, "Figure"] = field(default_factory=dict)
+    figures: Mapping[str, Figure] = field(default_factory=dict)
     notes: Sequence[str] = ()
 
 
@@ -43,22 +46,14 @@ class MissingData(InputError):
     """A study needs files that belong to their publishers and do not come with courierlab."""
 
 
-@dataclass
-class Lab:
-    """A study's means: cores, a store that makes it resumable, tracking, and the real data."""
+class StudyJob(Job[Folder]):
+    """A job with the real data, in which every run must succeed. `full` is the paper's size."""
 
-    name: str
-    full: bool  # the paper's size, not the quick form
-    executor: Executor
-    store: Store
-    job: Tracked
-    data_root: str | None
-    used: set[str] = field(default_factory=set)  # ids of the runs asked for
-
-    @property
-    def folder(self) -> Folder:
-        """The study's output folder. It is locked already."""
-        return self.store.folder
+    def __init__(
+        self, name: str, folder: Folder, executor: Executor, track: bool, full: bool, data: str
+    ) -> None:
+        super().__init__("studies", name, folder, executor, track, store=folder)
+        self.full, self.data_root = full, data
 
     def data(self, name: str) -> Path:
         """Return a file or folder of the real data. Raises MissingData if it is absent."""
@@ -80,19 +75,6 @@ class Lab:
         except MissingData:
             return False
 
-    def evaluate(
-        self,
-        scenarios: Sequence[ScenarioVariant],
-        policies: Sequence[PolicyVariant],
-        days: int | Sequence[str] = 1,
-        crowds: int | Sequence[int] = 1,
-        **options: Any,
-    ) -> Evaluation:
-        """Run every combination, as `evaluate_runs` does."""
-        return self.evaluate_runs(crossed(scenarios, policies, days, crowds), **options)
-
     def evaluate_runs(self, runs: Sequence[Run], **options: Any) -> Evaluation:
         """Do the runs that are not stored yet. Raises RunsFailed if any fails."""
-        options = {"seed": 1, "keep": "runs", "progress": self.name} | options
-        self.used.update(run.identity(options["seed"], options["keep"]) for run in runs)
-        return evaluate_runs(self.executor, runs, store=self.store, **options).complete()
+        return super().evaluate_runs(runs, **{"progress": self.name} | options).complete()

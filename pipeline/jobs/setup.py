@@ -1,0 +1,105 @@
+"""The set-up that every job shares: output folder, lock, executor, tracking and store."""
+
+import contextlib
+from collections.abc import Collection, Sequence
+from typing import Any, Generic, Self, TypeVar
+
+from ..execution.evaluation import Evaluation, Run, crossed, evaluate_runs
+from ..execution.executor import Executor
+from ..experiments.experiment import Experiment
+from ..experiments.variants import PolicyVariant, ScenarioVariant
+from ..storage.files import Folder
+from ..storage.store import Store
+from ..tracking.tracker import track as start_tracking
+
+F = TypeVar("F", bound=Folder | None, covariant=True)
+
+
+class Job(Generic[F]):
+    """What a command holds while it works. Check the input first, then use it in a `with` block.
+
+        with Job(experiment.name, "tune", folder, executor, track, store=folder) as job:
+            runs = job.evaluate(scenarios, policies, days).complete().runs
+            job.tracker.metrics({"runs": runs.height})
+            job.save("report.html", page)
+
+    Args:
+        group: The MLflow experiment.
+        name: The job's run in it.
+        folder: Where files go, and records that MLflow does not take. None writes nothing.
+        executor: Where tasks run. The job closes it.
+        track: Whether to record the job in MLflow.
+        store: The folder, or one inside it, that keeps runs so that none is done twice. It is
+            locked throughout. Without it, runs stay in memory.
+        experiment: Gives the runs their seed and time limit.
+
+    Attributes:
+        tracker: The job's MLflow run.
+        computed: How many of the runs asked for were not stored already.
+    """
+
+    def __init__(
+        self,
+        group: str,
+        name: str,
+        folder: F,
+        executor: Executor,
+        track: bool,
+        *,
+        store: Folder | None = None,
+        experiment: Experiment | None = None,
+    ) -> None:
+        self.name, self.folder, self.executor, self.computed = name, folder, executor, 0
+        self._tracking = start_tracking(group, name, folder, track)
+        self._store = Store(store) if store else None
+        self._defaults: dict[str, Any] = {"store": self._store}
+        if experiment:
+            self._defaults |= {"seed": experiment.seed, "time_limit": experiment.time_limit}
+        self._used: set[str] = set()
+
+    def __enter__(self) -> Self:
+        with contextlib.ExitStack() as held:
+            self.tracker = held.enter_context(self._tracking)
+            if self._store:
+                held.enter_context(self._store.folder.lock())
+            self._running = held.enter_context(contextlib.ExitStack())
+            if self._store:
+                self._running.enter_context(self._store)
+            self._running.enter_context(self.executor)
+            self._held = held.pop_all()
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._held.__exit__(*error)
+
+    def evaluate(
+        self,
+        scenarios: Sequence[ScenarioVariant],
+        policies: Sequence[PolicyVariant],
+        days: int | Sequence[str] = 1,
+        crowds: int | Sequence[int] = 1,
+        **options: Any,
+    ) -> Evaluation:
+        """Run every policy on every scenario, day and crowd, as `evaluate_runs` does."""
+        return self.evaluate_runs(crossed(scenarios, policies, days, crowds), **options)
+
+    def evaluate_runs(self, runs: Sequence[Run], **options: Any) -> Evaluation:
+        """Do the runs that are not stored yet. The options are `evaluation.evaluate_runs`'s."""
+        done = evaluate_runs(self.executor, runs, **self._defaults | options)
+        self._used.update(done.ids)
+        self.computed += done.computed
+        return done
+
+    def keep_only(self, ids: Collection[str] | None = None) -> int:
+        """Set aside all stored runs but these, by default those asked for. Return how many."""
+        return self._store.keep_only(self._used if ids is None else ids) if self._store else 0
+
+    def end_runs(self) -> None:
+        """Free the cores and put the store's files in their final form. The lock stays."""
+        self._running.close()
+
+    def save(self, name: str, content: bytes | str) -> None:
+        """Write a file to the folder, if there is one, and attach it to the MLflow run."""
+        if isinstance(self.folder, Folder):
+            self.folder.write_bytes(name, content.encode() if isinstance(content, str) else content)
+        self.tracker.artifact(name, content)
