@@ -28,14 +28,24 @@ class Decision:
     """Instructions for couriers. Stops are added to the end of a courier's route, in turn.
 
     `hold` keeps the courier from setting off for a stop before that time; until it does set off,
-    the stop can be taken back with `clear`.
+    the stop can be taken back with `clear`. Methods raise `TypeError` for a courier or order that
+    is not a whole number. The rules are checked later, when the simulator applies the decision.
     """
 
     def __init__(self) -> None:
         self._steps: list[tuple[int, int, int, complex, float]] = []
 
     def assign(self, courier: int, *orders: int, hold: float = NO_HOLD) -> Self:
-        """Pick up the orders, then drop them off, both in the sequence given."""
+        """Pick up the orders, then drop them off, both in the sequence given.
+
+        Args:
+            courier: The courier's row in the view.
+            *orders: The orders' rows in the view.
+            hold: The minute of the day before which it sets off for none of the pickups.
+
+        Returns:
+            This decision, so that calls chain.
+        """
         for order in orders:
             self.pickup(courier, order, hold=hold)
         for order in orders:
@@ -43,34 +53,83 @@ class Decision:
         return self
 
     def pickup(self, courier: int, order: int, *, hold: float = NO_HOLD) -> Self:
-        """Add a pickup. The same decision must add the drop-off."""
+        """Add a pickup. The same decision must add the drop-off.
+
+        Args:
+            courier: The courier's row in the view.
+            order: The order's row in the view.
+            hold: The minute of the day before which the courier does not set off.
+
+        Returns:
+            This decision, so that calls chain.
+        """
         return self._add(PICKUP, courier, order, 0j, hold)
 
     def dropoff(self, courier: int, order: int, *, hold: float = NO_HOLD) -> Self:
-        """Add a drop-off."""
+        """Add a drop-off.
+
+        Args:
+            courier: The courier's row in the view.
+            order: The order's row in the view.
+            hold: The minute of the day before which the courier does not set off.
+
+        Returns:
+            This decision, so that calls chain.
+        """
         return self._add(DROPOFF, courier, order, 0j, hold)
 
     def move(self, courier: int, place: complex, *, hold: float = NO_HOLD) -> Self:
-        """Send a courier to a place and reserve it there until its next instruction."""
+        """Send a courier to a place and reserve it there until its next instruction.
+
+        Args:
+            courier: The courier's row in the view.
+            place: Metres east and north, as a complex number.
+            hold: The minute of the day before which the courier does not set off.
+
+        Returns:
+            This decision, so that calls chain.
+        """
         return self._add(MOVE, courier, -1, place, hold)
 
     def relocate(self, courier: int, place: complex, *, hold: float = NO_HOLD) -> Self:
-        """Send a courier to a place without reserving it."""
+        """Send a courier to a place without reserving it.
+
+        Args:
+            courier: The courier's row in the view.
+            place: Metres east and north, as a complex number.
+            hold: The minute of the day before which the courier does not set off.
+
+        Returns:
+            This decision, so that calls chain.
+        """
         return self._add(RELOCATE, courier, -1, place, hold)
 
     def clear(self, courier: int) -> Self:
         """Drop the stops a courier has not set off for, before any other step takes effect.
 
         Orders whose pickup is dropped wait again. Those on board or under way need a new drop-off.
+
+        Args:
+            courier: The courier's row in the view.
+
+        Returns:
+            This decision, so that calls chain.
         """
         return self._add(CLEAR, courier, -1, 0j, NO_HOLD)
 
     def reject(self, order: int) -> Self:
-        """Turn an order down for good."""
+        """Turn an order down for good.
+
+        Args:
+            order: The order's row in the view.
+
+        Returns:
+            This decision, so that calls chain.
+        """
         return self._add(REJECT, -1, order, 0j, NO_HOLD)
 
     def steps(self) -> Records:
-        """Return the decision as `STEP` rows."""
+        """Return the decision as `STEP` rows, one per instruction, in the sequence given."""
         return np.array(self._steps, STEP)
 
     def _add(self, kind: int, courier: int, order: int, place: complex, hold: float) -> Self:

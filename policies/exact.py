@@ -136,7 +136,19 @@ def _terms(day: Day) -> tuple[object, ...]:
 
 
 def clairvoyant_costs(days: Sequence[Day]) -> list[float]:
-    """Return each day's least cost if its orders are known in advance. No policy can beat it."""
+    """Find each day's least cost if its orders are known in advance. No policy can beat it.
+
+    Args:
+        days: Tiny days that differ only in their orders.
+
+    Returns:
+        Each day's pay per order plus rejection costs, in the scenario's money.
+
+    Raises:
+        InputError: If there is no day, the days differ in couriers, rules, pay or travel, or one
+            has over `MAX_ORDERS` orders or `MAX_COURIERS` couriers, varying speeds, surprises,
+            behaviours, end places, or a cost other than wages, pay per order and rejection.
+    """
     couriers, futures = _open(days)
 
     def least(orders: Future, shares: tuple[Future, ...]) -> float:
@@ -153,10 +165,21 @@ def clairvoyant_costs(days: Sequence[Day]) -> list[float]:
 
 
 def optimal_expected_cost(days: Sequence[Day]) -> float:
-    """Return the least mean cost over equally likely days, learning of each order as it is placed.
+    """Find the least mean cost over equally likely days, learning of each order as it is placed.
 
     This is recursion (12), with a sum over the days for the integral. Each order is rejected or
     given to a courier at once and for good, and that courier may then take any legal route.
+
+    Args:
+        days: Tiny days that differ only in their orders.
+
+    Returns:
+        The mean of pay per order plus rejection costs, in the scenario's money.
+
+    Raises:
+        InputError: If there is no day, the days differ in couriers, rules, pay or travel, or one
+            has over `MAX_ORDERS` orders or `MAX_COURIERS` couriers, varying speeds, surprises,
+            behaviours, end places, or a cost other than wages, pay per order and rejection.
     """
     couriers, futures = _open(days)
 

@@ -20,16 +20,28 @@ class View(NamedTuple):
     """The present, read-only. Compiled code can take it whole.
 
     Orders and couriers are known by their row, which never changes. The arrays are windows on
-    the simulator's own, so copy what must outlive the call.
+    the simulator's own, so copy what must outlive the call. Times are minutes of the day, and
+    places are metres east and north, as complex numbers.
+
+    Attributes:
+        now: The time of this decision.
+        orders: The `ORDER_STATE` of every order placed so far.
+        couriers: The `COURIER_STATE` of all dedicated couriers and the crowd seen so far.
+        routes: `STOP` rows by courier and position, valid up to the courier's `stops`.
+        waiting: The orders without a courier, oldest first.
+        open_orders: Those, and the orders in couriers' hands.
+        on_duty: The couriers that can be given instructions, by time of arrival.
+        rules: What a decision may do, and the minutes of service at a stop.
+        travel: The travel model that a policy plans with.
     """
 
     now: float
-    orders: Records  # ORDER_STATE of every order placed so far
-    couriers: Records  # COURIER_STATE of all dedicated couriers and the crowd seen so far
-    routes: Records  # STOP[courier, position], valid up to the courier's `stops`
-    waiting: NDArray[np.int64]  # orders without a courier, oldest first
-    open_orders: NDArray[np.int64]  # those, and the orders in couriers' hands
-    on_duty: NDArray[np.int64]  # couriers that can be given instructions, by time of arrival
+    orders: Records
+    couriers: Records
+    routes: Records
+    waiting: NDArray[np.int64]
+    open_orders: NDArray[np.int64]
+    on_duty: NDArray[np.int64]
     rules: Rules
     travel: Travel
 
@@ -39,11 +51,27 @@ class View(NamedTuple):
         return self.on_duty[self.couriers["idle"][self.on_duty]]
 
     def minutes(self, a: ArrayLike, b: ArrayLike) -> NDArray[np.float64]:
-        """Return travel times between places when leaving now. Arrays broadcast."""
+        """Return travel times between places when leaving now, at the usual pace.
+
+        Args:
+            a: The place or places to leave from.
+            b: The place or places to go to. Arrays broadcast against `a`.
+
+        Returns:
+            Minutes of travel, in the broadcast shape.
+        """
         return travel_times(self.travel, a, b, self.now)
 
     def can_deliver(self, courier: int, *orders: int) -> bool:
-        """Whether `Decision.assign(courier, *orders)` would break no rule."""
+        """Say whether `Decision.assign(courier, *orders)` would break no rule.
+
+        Args:
+            courier: The courier's row in the view.
+            *orders: The orders' rows, in the sequence of their pickups and drop-offs.
+
+        Returns:
+            False too if no order is given, one is not waiting, or the courier is not on duty.
+        """
         if not orders or courier not in self.on_duty:
             return False
         return trip_fits(self, int(courier), np.array(orders, np.int64))
@@ -51,15 +79,25 @@ class View(NamedTuple):
 
 @dataclass(frozen=True)
 class Context:
-    """What is known before the day begins."""
+    """What is known before the day begins.
+
+    Attributes:
+        rules: What a decision may do, and the minutes of service at a stop.
+        pay: The couriers' rates, the costs of lateness and rejection, and any guarantee.
+        travel: The travel model that a policy plans with.
+        forecast: The scenario's law of demand, or None if it has none.
+        rng: The stream for the policy's own sampling, apart from those of the world.
+        heatmap_response: The chances with which couriers follow a heatmap; None for the usual.
+        hindsight: The day's orders, for a policy that declares `hindsight`; otherwise None.
+    """
 
     rules: Rules
     pay: Pay
     travel: Travel
     forecast: Forecast | None
-    rng: np.random.Generator  # for the policy's own sampling
-    heatmap_response: tuple[tuple[float, ...], ...] | None = None  # None for the usual chances
-    hindsight: Records | None = None  # the day's orders, for a policy that declares `hindsight`
+    rng: np.random.Generator
+    heatmap_response: tuple[tuple[float, ...], ...] | None = None
+    hindsight: Records | None = None
 
 
 Decide = Callable[[View], Decision | Heatmap | Records | None]
@@ -71,19 +109,41 @@ class Policy(Protocol):
     @property
     def interval(self) -> float | None: ...
 
-    def decide(self, view: View) -> Decision | Records | None: ...
+    def decide(self, view: View) -> Decision | Records | None:
+        """Say what to do now.
+
+        Args:
+            view: The present.
+
+        Returns:
+            A `Decision`, the same as `STEP` rows, or None to change nothing.
+        """
+        ...
 
 
 class PreparedPolicy(Protocol):
     """A policy that first looks at the day's rules, pay or forecast, or keeps state in a closure.
 
-    `start` raises InputError if the policy cannot work under them.
+    `interval` is as for `Policy`.
     """
 
     @property
     def interval(self) -> float | None: ...
 
-    def start(self, context: Context) -> Decide: ...
+    def start(self, context: Context) -> Decide:
+        """Prepare for one run.
+
+        Args:
+            context: What is known before the day begins.
+
+        Returns:
+            The function that is given each view. It answers as `Policy.decide` does, or with a
+            `Heatmap`.
+
+        Raises:
+            InputError: If the policy cannot work under this context.
+        """
+        ...
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,19 @@ class Outlook(Protocol):
     """One run's beliefs. It knows the orders in the view and no later one."""
 
     def samples(self, view: View, end: float, count: int) -> list[Records]:
-        """Return `count` independent draws of the `ORDER` rows placed in (view.now, end]."""
+        """Draw the orders that may come next.
+
+        Args:
+            view: The present.
+            end: The minute of the day up to which to draw.
+            count: The number of independent draws.
+
+        Returns:
+            For each draw, the `ORDER` rows placed in (view.now, end].
+
+        Raises:
+            InputError: If the history holds only the day being simulated.
+        """
         ...
 
 

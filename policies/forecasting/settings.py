@@ -46,12 +46,30 @@ class ForecastSettings(Settings):
         return () if self.history is None else read_history(self.history_source, self.history)
 
     def open(self) -> Self:
-        """Read the history, which then travels with the settings. Raises InputError."""
+        """Read the history, which then travels with the settings.
+
+        Returns:
+            These settings.
+
+        Raises:
+            InputError: If the history cannot be read, or has too many orders.
+        """
         _ = self._past
         return self
 
     def outlook(self, context: Context) -> Outlook:
-        """Return the forecast for one run. Raises InputError if the scenario cannot give it."""
+        """Make the forecast for one run.
+
+        Args:
+            context: What the policy's `start` was given.
+
+        Returns:
+            The forecast that `forecast` names, drawing from `context.rng`.
+
+        Raises:
+            InputError: If it needs a law of demand and the scenario has none, or only one of the
+                history and the scenario has its places in degrees.
+        """
         law, rng, period = context.forecast, context.rng, self.forecast_period
         if self.history is not None:
             return HistoryOutlook(on_plane(self._past, context.travel.origin), period, rng)

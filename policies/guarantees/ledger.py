@@ -40,6 +40,9 @@ class Ledger:
 
     Pay is exact for orders carried one at a time at a uniform speed. In a bundle each order is
     priced as a trip of its own, so the settlement after the run may differ.
+
+    Args:
+        pay: The day's rates and guarantee, from `Context.pay`.
     """
 
     def __init__(self, pay: Pay) -> None:
@@ -49,13 +52,28 @@ class Ledger:
         )  # fmt: skip
 
     def standings(self, view: View) -> Records:
-        """Return the `STANDING` of each of the view's couriers, valid until the next call."""
+        """Work out where each courier stands in its guarantee's window.
+
+        Args:
+            view: The present. A ledger must be shown the views of one run, in order.
+
+        Returns:
+            A `STANDING` row for each of the view's couriers, valid until the next call. Times are
+            in minutes, and pay is in the scenario's money.
+        """
         books = self.books(view)
         post(view, books)
         return books.standings[: len(view.couriers)]
 
     def books(self, view: View) -> Books:
-        """Return the arrays, with room for all that the view holds."""
+        """Give a compiled policy the arrays to `post` to.
+
+        Args:
+            view: The present.
+
+        Returns:
+            The ledger's arrays, with room for all the orders and couriers that the view holds.
+        """
         books = self._books
         if len(view.orders) > len(books.queue) or len(view.couriers) > len(books.accounts):
             orders, couriers = 2 * len(view.orders) + 1024, 2 * len(view.couriers) + 256

@@ -83,24 +83,24 @@ def _enumerate(response: Response, targets: Targets, expected: Any, best: Any) -
 
 
 @kernel
-def _anneal(response: Response, targets: Targets, expected: Any, best: Any, luck: Any) -> None:
-    """Cool down once per row of `luck`, which holds two uniform numbers per step."""
+def _anneal(response: Response, targets: Targets, expected: Any, best: Any, draws: Any) -> None:
+    """Cool down once per row of `draws`, which holds two uniform numbers per step."""
     heat, trial = best.copy(), expected.copy()
     cost = lowest = _cost(targets, heat, expected)
-    levels, steps = response.move.shape[1], luck.shape[1]
+    levels, steps = response.move.shape[1], draws.shape[1]
     hottest = 0.1
     for zone in range(len(heat)):
         hottest += 0.3 * targets.idle[zone] / len(heat)
     cooling = (0.1 * SPARE_WEIGHT / hottest) ** (1 / steps)
-    for restart in range(len(luck)):
+    for restart in range(len(draws)):
         temperature = hottest
         for step in range(steps):
             zone = step % len(heat)
             before = heat[zone]
-            level = (before + 1 + int(luck[restart, step, 0] * (levels - 1))) % levels
+            level = (before + 1 + int(draws[restart, step, 0] * (levels - 1))) % levels
             _relevel(response, targets.idle, heat, zone, level, trial)
             changed = _cost(targets, heat, trial)
-            if changed < cost - temperature * math.log(1 - luck[restart, step, 1]):
+            if changed < cost - temperature * math.log(1 - draws[restart, step, 1]):
                 cost = changed
                 _copy(trial, expected)
                 if cost < lowest - 1e-9:

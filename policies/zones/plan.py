@@ -16,7 +16,7 @@ GLOP_SETTINGS = (
 )
 
 
-class Plan(NamedTuple):
+class FirstStep(NamedTuple):
     """What to do now, and what the plan counts on an epoch from now."""
 
     matches: Counts  # [from zone, to zone]
@@ -45,7 +45,7 @@ def solve(model: Model) -> Floats:
     raise RuntimeError("GLOP failed on the zone lookahead, which always has a solution.")
 
 
-def make_plan(view: ZoneView, model: Model) -> Plan:
+def make_plan(view: ZoneView, model: Model) -> FirstStep:
     """Solve the model and round each place's first step, which keeps drivers and orders."""
     layers, arcs = model.layers, model.arcs
     places = view.drivers.shape[1]
@@ -63,4 +63,4 @@ def make_plan(view: ZoneView, model: Model) -> Plan:
     arriving = view.drivers[1].copy()
     arriving[:-1] += (matches * (view.rules.city.trip_epochs == 1)).sum(axis=0)
     following = flows[1].sum(axis=2)
-    return Plan(matches, moves, idle, arriving, following[:, 1], following.sum(axis=1))
+    return FirstStep(matches, moves, idle, arriving, following[:, 1], following.sum(axis=1))

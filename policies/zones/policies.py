@@ -10,7 +10,7 @@ from ...datasets.settings import Settings
 from ...datasets.zones.city import Counts
 from .heatmaps import Search, Targets, best_heatmap, greedy_heatmap
 from .model import build_model
-from .plan import Plan, make_plan
+from .plan import FirstStep, make_plan
 from .protocol import ZoneDecision, ZoneView
 
 MAX_SAMPLED_COUNTS = 20_000_000
@@ -44,7 +44,7 @@ class Lookahead(Settings):
             )
         return city.draw(view.rng, self.samples, ahead)
 
-    def plan(self, view: ZoneView, *, relocate: bool) -> Plan:
+    def plan(self, view: ZoneView, *, relocate: bool) -> FirstStep:
         """Return this epoch's plan, in which idle drivers either can be sent or must stay."""
         model = build_model(view, self.sample(view), self.discount, self.branching, relocate)
         return make_plan(view, model)
@@ -66,7 +66,7 @@ class ZoneManaged(Lookahead):
 
 
 class HeatmapLookahead(Lookahead):
-    """Plan as if drivers obeyed, and show the heatmap that comes closest (MCDRP, then HSP)."""
+    """FirstStep as if drivers obeyed, and show the heatmap that comes closest (MCDRP, then HSP)."""
 
     method: Search = Field(
         "auto", description="How to find the heatmap; auto enumerates up to 3^9, and else anneals."
@@ -92,7 +92,7 @@ class HeatmapGreedy(Lookahead):
         return ZoneDecision(plan.matches, heat=heat)
 
 
-def targets_of(plan: Plan) -> Targets:
+def targets_of(plan: FirstStep) -> Targets:
     """Return what a heatmap has to achieve for a plan to hold."""
     needed, wanted = plan.next_matches - plan.arriving, plan.next_drivers - plan.arriving
     return Targets(plan.idle.astype(float), needed, wanted)

@@ -11,13 +11,21 @@ from ...datasets.zones.day import ZoneRules
 
 @dataclass(frozen=True, eq=False)
 class ZoneView:
-    """The present, after this epoch's orders have come in. The arrays are read-only."""
+    """The present, after this epoch's orders have come in. The arrays are read-only.
+
+    Attributes:
+        rules: The city, and the day's length, preparation time and delivery window in epochs.
+        epoch: The number of this epoch, from 0.
+        drivers: Counts by epochs until free, and place. Row 0 is free now.
+        waiting: Orders by epochs since placed, origin and destination. All can still be in time.
+        rng: The stream for the policy's own sampling.
+    """
 
     rules: ZoneRules
     epoch: int
-    drivers: Counts  # [epochs until free, place]; row 0 is free now
-    waiting: Counts  # [epochs since placed, from, to]; all can still arrive in time
-    rng: np.random.Generator  # the policy's own
+    drivers: Counts
+    waiting: Counts
+    rng: np.random.Generator
 
     @property
     def ready(self) -> Counts:
@@ -27,11 +35,17 @@ class ZoneView:
 
 @dataclass(frozen=True, eq=False)
 class ZoneDecision:
-    """Whole numbers of drivers. Give `moves` or `heat`; with neither, idle drivers stay."""
+    """Whole numbers of drivers. Give `moves` or `heat`; with neither, idle drivers stay.
 
-    matches: Counts  # [from zone, to zone]; each pair's oldest orders go first
-    moves: Counts | None = None  # [from place, to place], of idle drivers, who obey
-    heat: Counts | None = None  # a level per zone, which idle drivers answer by chance
+    Attributes:
+        matches: Orders to serve, by origin and destination zone. Each pair's oldest go first.
+        moves: Idle drivers to send, by origin and destination place. They obey.
+        heat: A level per zone, which idle drivers answer by chance.
+    """
+
+    matches: Counts
+    moves: Counts | None = None
+    heat: Counts | None = None
 
 
 class ZonePolicy(Protocol):
@@ -39,4 +53,13 @@ class ZonePolicy(Protocol):
 
     simulator: ClassVar[str]  # "zones"
 
-    def decide(self, view: ZoneView) -> ZoneDecision: ...
+    def decide(self, view: ZoneView) -> ZoneDecision:
+        """Say what to do in this epoch.
+
+        Args:
+            view: The present.
+
+        Returns:
+            The matches, and any moves or heatmap.
+        """
+        ...
