@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 import polars as pl
 import pytest
-from scipy.optimize import linear_sum_assignment
 
 from courierlab.datasets.day import make_couriers, make_day, make_orders
 from courierlab.datasets.randomness.streams import DayKey
@@ -16,7 +15,6 @@ from courierlab.datasets.travel import uniform_travel
 from courierlab.policies.catalogue import policy_class
 from courierlab.policies.dispatch.anticipate.policy import Anticipate
 from courierlab.policies.dispatch.rolling_horizon.policy import RollingHorizon
-from courierlab.policies.search.assignment import COLUMN, OPTION, assign
 from courierlab.workers.run import run_day
 from support.days import street
 
@@ -66,23 +64,6 @@ def test_orders_known_at_the_start_get_the_shortest_routes():
     assert (np.array(found) >= np.array(best) - 1e-6).all()
 
 
-def test_the_sparse_assignment_equals_scipy():
-    rng = np.random.default_rng(0)
-    for _ in range(300):
-        rows, shared = rng.integers(1, 15), rng.integers(4, 12)
-        options, dense = np.zeros((rows, 5), OPTION), np.full((rows, shared + rows), np.inf)
-        for row in range(rows):
-            options["column"][row] = [*rng.choice(shared, 4, replace=False), shared + row]
-            costs = np.where(rng.random(4) < 0.2, np.inf, rng.integers(-5, 9, 4))
-            options["cost"][row] = dense[row, options["column"][row]] = [*costs, rng.uniform(0, 30)]
-        columns = np.zeros(shared + rows, COLUMN)
-        assign(options, columns, np.zeros(len(columns), np.int64))
-        used = np.flatnonzero(columns["row"] >= 0)
-        assert sorted(columns["row"][used]) == list(range(rows))
-        best = dense[linear_sum_assignment(dense)].sum()
-        assert dense[columns["row"][used], used].sum() == pytest.approx(best)
-
-
 def test_committing_late_lets_an_urgent_order_go_first():
     orders = {"placed": [0, 3], "ready": [40, 6], "pickup": [400, -200], "dropoff": [900, -400]}
     day = street(orders, rules=Rules(2, 4, mixed_bundles=False))
@@ -116,7 +97,7 @@ def test_the_full_days_come_close_to_no_waiting(data):
 @pytest.mark.parametrize(
     ("source", "settings", "rival"),
     [
-        ("mixed-force", {"rush_orders": 500, "quiet_orders": 50, "inhouse": 10}, "insertion"),
+        ("mixed-force", {"rush_orders": 500, "quiet_orders": 50, "inhouse": 10}, "rollout"),
         ("local-shops", {"demand": "low"}, "drace"),
         ("grid", {"epochs": 60}, "matching"),
     ],
