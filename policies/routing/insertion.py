@@ -20,7 +20,8 @@ class Costs(NamedTuple):
 
 
 @inline
-def _timing_cost(costs: Costs, stop: Record, time: float) -> float:
+def timing_cost(costs: Costs | Record, stop: Record, time: float) -> float:
+    """Return what a handover at `time` costs in lateness and delay."""
     late = costs.lateness * max(time - stop.due, 0.0)
     return late + costs.delay * time if stop.kind == DROPOFF else late
 
@@ -39,7 +40,7 @@ def route_cost(travel: Travel, costs: Costs, vehicle: Record, route: Records) ->
     last = route[vehicle.stops]
     cost = costs.travel * vehicle.home_weight * way_home(travel, vehicle, last, last.time)[1]
     for k in range(1, vehicle.stops + 1):
-        cost += costs.travel * route[k].leg + _timing_cost(costs, route[k], route[k].time)
+        cost += costs.travel * route[k].leg + timing_cost(costs, route[k], route[k].time)
     return cost
 
 
@@ -105,7 +106,7 @@ def _rest_cost(
                 return cost
         elif time > stop.latest + TOLERANCE:
             return math.inf
-        cost += _timing_cost(costs, stop, time) - _timing_cost(costs, stop, stop.time)
+        cost += timing_cost(costs, stop, time) - timing_cost(costs, stop, stop.time)
         if shift > 0.0 and cost >= limit:
             # Leaving later never means arriving earlier, so later legs win back `shift` at most.
             until = _steady_until(travel, stop.time)
@@ -173,7 +174,7 @@ def best_call(
     for j in range(vehicle.stops + 1):
         time, leg = reach(travel, vehicle.pace, route[j], route[j].time, stop)
         if time <= stop.latest + TOLERANCE:
-            cost = costs.travel * leg + _timing_cost(costs, stop, time)
+            cost = costs.travel * leg + timing_cost(costs, stop, time)
             cost += _rest_cost(travel, costs, vehicle, route, j, stop, time, best - cost, steady)
             if cost < best - TOLERANCE:
                 best, best_j = cost, j
@@ -206,7 +207,7 @@ def best_insertion(
         time, leg = reach(travel, vehicle.pace, route[i], route[i].time, pickup)
         if time > pickup_by:
             continue
-        cost = costs.travel * leg + _timing_cost(costs, pickup, time)
+        cost = costs.travel * leg + timing_cost(costs, pickup, time)
         previous = pickup
         for j in range(i, min(vehicle.stops + 1, i + costs.window)):
             if j > i:
@@ -218,9 +219,9 @@ def best_insertion(
                 if time > stop.latest + TOLERANCE:
                     break
                 cost += costs.travel * (leg - stop.leg)
-                cost += _timing_cost(costs, stop, time) - _timing_cost(costs, stop, stop.time)
+                cost += timing_cost(costs, stop, time) - timing_cost(costs, stop, stop.time)
                 previous = stop
-                least, shift = cost + _timing_cost(costs, dropoff, time), time - stop.time
+                least, shift = cost + timing_cost(costs, dropoff, time), time - stop.time
                 if least >= best and shift >= 0.0 and route[vehicle.stops].time < steady:
                     if math.isnan(detour):
                         detour, end = _detours(travel, costs, vehicle, route, dropoff)
@@ -230,7 +231,7 @@ def best_insertion(
                 break
             handover, leg = reach(travel, vehicle.pace, previous, time, dropoff)
             if handover <= dropoff_by:
-                total = cost + costs.travel * leg + _timing_cost(costs, dropoff, handover)
+                total = cost + costs.travel * leg + timing_cost(costs, dropoff, handover)
                 total += _rest_cost(
                     travel, costs, vehicle, route, j, dropoff, handover, best - total, steady
                 )

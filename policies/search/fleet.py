@@ -1,6 +1,6 @@
 """A policy's working copy of the couriers' routes, and the decision that follows from it."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,6 +19,29 @@ class Fleet(NamedTuple):
     routes: Records
 
 
+class HasRoutes(Protocol):
+    """A `Fleet`, or a tuple that holds one's two arrays among others."""
+
+    @property
+    def vehicles(self) -> Records: ...
+    @property
+    def routes(self) -> Records: ...
+
+
+@inline
+def copy_stops(source: Records, target: Records, stops: int) -> None:
+    """Copy stop 0 of a route and the `stops` after it."""
+    for k in range(stops + 1):
+        target[k] = source[k]
+
+
+@inner
+def copy_route(source: HasRoutes, v: int, target: HasRoutes, into: int) -> None:
+    """Copy a vehicle and its route to a row of another fleet."""
+    target.vehicles[into] = source.vehicles[v]
+    copy_stops(source.routes[v], target.routes[into], source.vehicles[v].stops)
+
+
 @inline
 def set_pair(pair: Records, order: Record, number: int, rules: Rules) -> None:
     """Fill two stops with an order's pickup and drop-off."""
@@ -26,25 +49,18 @@ def set_pair(pair: Records, order: Record, number: int, rules: Rules) -> None:
     set_dropoff(pair[1], order, number, rules)
 
 
-@inline
-def load_vehicle(view: View, number: int, vehicle: Record, route: Records) -> None:
-    """Copy one courier's limits and route out of the view."""
-    courier = view.couriers[number]
-    vehicle.courier, vehicle.crowd, vehicle.off = number, courier.crowd, courier.off
-    vehicle.end, vehicle.end_by, vehicle.home_weight = courier.end, courier.end_by, 0.0
-    vehicle.pickup_by, vehicle.finish_by = courier.pickup_by, courier.finish_by
-    vehicle.capacity, vehicle.max_orders = courier.capacity, courier.max_orders
-    vehicle.pace, vehicle.stops, vehicle.in_hand = courier.pace, courier.stops, courier.in_hand
-    vehicle.changed = False
-    for k in range(courier.stops + 1):
-        route[k] = view.routes[number, k]
-
-
 @inner
 def _load_fleet(view: View, vehicles: Records, routes: Records) -> None:
     # Apart from `open_fleet`, which would count references to the view's arrays for each courier.
-    for v in range(len(vehicles)):
-        load_vehicle(view, view.on_duty[v], vehicles[v], routes[v])
+    for v, number in enumerate(view.on_duty):
+        courier, vehicle = view.couriers[number], vehicles[v]
+        vehicle.courier, vehicle.crowd, vehicle.off = number, courier.crowd, courier.off
+        vehicle.end, vehicle.end_by, vehicle.home_weight = courier.end, courier.end_by, 0.0
+        vehicle.pickup_by, vehicle.finish_by = courier.pickup_by, courier.finish_by
+        vehicle.capacity, vehicle.max_orders = courier.capacity, courier.max_orders
+        vehicle.pace, vehicle.stops, vehicle.in_hand = courier.pace, courier.stops, courier.in_hand
+        vehicle.changed = False
+        copy_stops(view.routes[number], routes[v], courier.stops)
 
 
 @kernel
@@ -61,12 +77,12 @@ def open_fleet(view: View, more_orders: int) -> Fleet:
 
 @kernel
 def widened(fleet: Fleet, more_orders: int) -> Fleet:
-    """Return the fleet with room in every route for a further `more_orders` orders."""
-    routes = np.empty((len(fleet.vehicles), fleet.routes.shape[1] + 2 * more_orders), STOP)
-    for v, vehicle in enumerate(fleet.vehicles):
-        for k in range(vehicle.stops + 1):
-            routes[v, k] = fleet.routes[v, k]
-    return Fleet(fleet.vehicles, routes)
+    """Return a copy of the fleet with room in every route for a further `more_orders` orders."""
+    size, width = fleet.routes.shape
+    wider = Fleet(np.empty(size, VEHICLE), np.empty((size, width + 2 * more_orders), STOP))
+    for v in range(size):
+        copy_route(fleet, v, wider, v)
+    return wider
 
 
 @kernel

@@ -1,7 +1,7 @@
 """A quadtree over the vehicles, so that one bound passes over a whole district.
 
 Node n has the children 4n + 1 to 4n + 4. Each keeps the box round its vehicles and the most
-hopeful of their outlooks.
+hopeful of their bounds.
 """
 
 import math
@@ -13,7 +13,7 @@ from ...datasets.jit import Record, Records, inline, inner, kernel
 NODE = np.dtype(
     [
         *((name, "f8") for name in ("west", "east", "south", "north", "base", "reach")),
-        ("first", "i8"),  # of a leaf's vehicles, which `OUTLOOK.next` chains; -1 for none
+        ("first", "i8"),  # of a leaf's vehicles, which `SUMMARY.next` chains; -1 for none
     ]
 )
 PENDING = np.dtype([("node", "i8"), ("bound", "f8")])
@@ -39,7 +39,7 @@ def _widen(node: Record, other: Record) -> None:
 
 
 @inner
-def fill(nodes: Records, outlooks: Records) -> None:
+def fill(nodes: Records, summaries: Records) -> None:
     """Sort the vehicles into the tree."""
     for node in nodes:
         node.west = node.south = node.base = math.inf
@@ -47,34 +47,34 @@ def fill(nodes: Records, outlooks: Records) -> None:
         node.reach, node.first = 0.0, -1
     # The squares follow the mean and spread, not the extremes, which one stray courier would set.
     centre, spread = 0j, 0.0
-    for outlook in outlooks:
-        centre += outlook.place / len(outlooks)
-    for outlook in outlooks:
-        away = outlook.place - centre
-        spread += (abs(away.real) + abs(away.imag)) / len(outlooks)
-    for v in range(len(outlooks) - 1, -1, -1):
-        outlook, n, middle, half = outlooks[v], 0, centre, 0.75 * spread
-        x, y = outlook.place.real, outlook.place.imag
+    for summary in summaries:
+        centre += summary.place / len(summaries)
+    for summary in summaries:
+        away = summary.place - centre
+        spread += (abs(away.real) + abs(away.imag)) / len(summaries)
+    for v in range(len(summaries) - 1, -1, -1):
+        summary, n, middle, half = summaries[v], 0, centre, 0.75 * spread
+        x, y = summary.place.real, summary.place.imag
         while 4 * n + 1 < len(nodes):
             east, north = x > middle.real, y > middle.imag
             n = 4 * n + 1 + east + 2 * north
             middle += half * complex(2 * east - 1, 2 * north - 1)
             half /= 2
         leaf = nodes[n]
-        outlook.leaf, outlook.next, leaf.first = n, leaf.first, v
+        summary.leaf, summary.next, leaf.first = n, leaf.first, v
         leaf.west, leaf.east = min(leaf.west, x), max(leaf.east, x)
         leaf.south, leaf.north = min(leaf.south, y), max(leaf.north, y)
-        leaf.base, leaf.reach = min(leaf.base, outlook.base), max(leaf.reach, outlook.reach)
+        leaf.base, leaf.reach = min(leaf.base, summary.base), max(leaf.reach, summary.reach)
     for n in range(len(nodes) - 1, 0, -1):
         _widen(nodes[(n - 1) // 4], nodes[n])
 
 
 @inline
-def lower(nodes: Records, outlook: Record) -> None:
-    """Take note of a vehicle's new outlook. A bound left too low costs time, never a decision."""
-    n = outlook.leaf
-    while n >= 0 and outlook.base < nodes[n].base:
-        nodes[n].base = outlook.base
+def lower(nodes: Records, summary: Record) -> None:
+    """Take note of a vehicle's new bound. A bound left too low costs time, never a decision."""
+    n = summary.leaf
+    while n >= 0 and summary.base < nodes[n].base:
+        nodes[n].base = summary.base
         n = (n - 1) // 4
 
 

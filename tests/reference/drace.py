@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, fields, replace
 
 from courierlab.datasets.travel import MANHATTAN, UNIFORM
+from courierlab.policies.routing.insertion import Costs
 from courierlab.policies.state import ASSIGNED, CLEAR, DROPOFF, PICKUP, WAITING
 from reference.routing import EPSILON, Courier, Stop, cost_of, inserted, walk
 
@@ -61,10 +62,12 @@ def routes_after(view, steps):
 
 
 class PlainDrace:
-    """Takes its settings and prices from a `Drace`. It is for days without surprises."""
+    """Takes its settings and weights from a `Drace`. It is for days without surprises."""
 
     def __init__(self, policy, context):
-        self.policy, self.prices = policy, policy._prices(context, policy.expiry_weight)
+        self.policy, self.weights = policy, policy._weights(context, policy.expiry_weight)
+        names = ["per_minute", "lateness", "delay", "mixed_bundles"]
+        self.costs = [Costs(*row) for row in self.weights[names].tolist()]
         self.travel = PlainTravel(context.travel)
 
     def routes(self, view):
@@ -103,7 +106,7 @@ class PlainDrace:
         limits = ("pace", "capacity", "pickup_by", "finish_by", "end", "end_by")
         handing_over = row["under_way"] and here["kind"] == DROPOFF  # in hand, but not in `aboard`
         return Driver(
-            self.travel, self.prices.crowd if row["crowd"] else self.prices.dedicated,
+            self.travel, self.costs[int(row["crowd"])],
             as_stop(here), *(here[name].item() for name in ("time", "load", "aboard")),
             max_orders=float(row["max_orders"] - handing_over),
             **{name: row[name].item() for name in limits},
@@ -122,9 +125,9 @@ class PlainDrace:
     def place(self, view, drivers, routes, number, holder):
         pair, best, choice = self.pair(view, number), math.inf, None
         for c in sorted(drivers, key=lambda c: c != holder):
-            driver, row, prices = drivers[c], view.couriers[c], self.prices
-            fixed = prices.crowd_fee if row["crowd"] else prices.dedicated_fee
-            fixed += prices.expiry * (row["off"] - view.now) - cost_of(driver, routes[c])
+            driver, row = drivers[c], view.couriers[c]
+            fee, expiry = self.weights[["per_order", "expiry"]][int(row["crowd"])].item()
+            fixed = fee + expiry * (row["off"] - view.now) - cost_of(driver, routes[c])
             options = [inserted(driver, routes[c], pair)]
             if self.policy.rebuild and holder is not None and len(routes[c]) > 2:
                 options.append(self.reconstructed(driver, routes[c], pair))

@@ -22,9 +22,9 @@ from ...state import RELOCATE
 POINTS = 112
 EAST, NORTH, SHARPNESS, COVER, GAIN = range(5)  # the rows of the table of points
 REACH, REACH_PER_PREPARATION = 1.5, 0.23  # minutes
-BARE = 0.2  # the cover of a place with no courier near
+BASE_COVER = 0.2  # the cover of a place with no courier near
 WAIT_WEIGHT = 0.5  # of a busy courier's minutes until it is free, against minutes of travel
-TOLL = 0.025  # per minute of a move, in average couriers' worth
+MOVE_COST = 0.025  # per minute of a move, in average couriers' worth
 REVIEW = 5  # minutes between looks at a courier who stays idle
 LONGEST_MOVE = 20.0
 LEAST_SHIFT_LEFT = 10.0
@@ -78,12 +78,10 @@ def _is_due(view: View, until: float, vehicle: Record) -> bool:
 def _survey(view: View, fleet: Fleet, points: Table) -> None:
     slowness = 1 / view.travel.speed
     for p, order in enumerate(view.orders[len(view.orders) - points.shape[1] :]):
-        points[EAST, p], points[NORTH, p] = (
-            order.pickup.real * slowness,
-            order.pickup.imag * slowness,
-        )
+        points[EAST, p] = order.pickup.real * slowness
+        points[NORTH, p] = order.pickup.imag * slowness
         points[SHARPNESS, p] = 1 / (REACH + REACH_PER_PREPARATION * (order.ready - order.placed))
-        points[COVER, p] = BARE
+        points[COVER, p] = BASE_COVER
     for v, vehicle in enumerate(fleet.vehicles):
         last, target = fleet.routes[v, vehicle.stops], view.couriers[vehicle.courier].target
         place = last.place if vehicle.stops or math.isnan(target.real) else target
@@ -125,7 +123,8 @@ def reposition(view: View, until: float, fleet: Fleet, points: Table, steps: Rec
         for order in recent[int(view.now) % 2 :: 2]:
             if apart(here, order.pickup) * slowness < longest:
                 trip = minutes(view.travel, here, order.pickup, free, vehicle.pace)
-                worth = _worth(points, order.pickup * slowness) * len(fleet.vehicles) - TOLL * trip
+                worth = _worth(points, order.pickup * slowness) * len(fleet.vehicles)
+                worth -= MOVE_COST * trip
                 if worth > best and trip < longest:
                     best, goal = worth, order.pickup
         _add(points, goal * slowness, WAIT_WEIGHT * (free - view.now), 1.0)

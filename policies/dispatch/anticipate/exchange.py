@@ -11,11 +11,8 @@ from numpy.typing import NDArray
 
 from ....datasets.jit import Records, inner, pasted
 from ...protocol import View
-from ...routing.insertion import insert, remove, route_cost
 from ...search.assignment import COLUMN, OPTION, assign
-from ...state import STOP
-from .draft import Draft
-from .objective import Objective, costs_for
+from ...search.plan import Plan, put, take_out
 from .placing import estimate_all, quote
 
 CHOICES = 6  # routes that a job may go to, besides its own
@@ -24,66 +21,38 @@ MARGIN = 8.0  # minutes' worth by which those may be dearer
 
 @inner
 def _take_one_each(
-    view: View,
-    objective: Objective,
-    draft: Draft,
-    luck: float,
-    taken: NDArray[np.int64],
-    spare: Records,
+    view: View, plan: Plan, draw: float, taken: NDArray[np.int64], gave: NDArray[np.int64]
 ) -> int:
     """List the unplanned jobs, and one job taken out of each route. Return how many."""
-    count, size = 0, len(draft.jobs)
-    first, backwards = int(2 * luck * size), luck >= 0.5
+    count, size = 0, len(plan.jobs)
+    first, backwards = int(2 * draw * size), draw >= 0.5
     for turn in range(size):
         j = (first - turn if backwards else first + turn) % size
-        job, v = draft.jobs[j], draft.jobs[j].vehicle
+        v = plan.jobs[j].vehicle
         if v >= 0:
-            vehicle, route, standing = (
-                draft.fleet.vehicles[v],
-                draft.fleet.routes[v],
-                draft.standings[v],
-            )
-            if standing.saved >= 0:
+            if gave[v] or not take_out(view, plan, j):
                 continue
-            stops = vehicle.stops
-            for k in range(1, stops + 1):
-                spare[k] = route[k]
-            if not remove(view.travel, vehicle, route, job.order):
-                vehicle.stops, vehicle.in_hand = stops, vehicle.in_hand + 1
-                for k in range(1, stops + 1):
-                    route[k] = spare[k]
-                continue
-            standing.saved = j
-            standing.cost = route_cost(
-                view.travel, costs_for(view, objective, vehicle), vehicle, route
-            )
+            gave[v] = 1
         taken[count] = j
         count += 1
-    for standing in draft.standings:
-        standing.saved = -1
     return count
 
 
 @inner
 def _list_options(
-    view: View,
-    objective: Objective,
-    draft: Draft,
-    j: int,
-    options: Records,
-    estimates: NDArray[np.float64],
+    view: View, plan: Plan, j: int, options: Records, estimates: NDArray[np.float64]
 ) -> None:
     """Fill in a job's own route and its most promising others. The last option is left as it is."""
-    job, own = draft.jobs[j], draft.jobs[j].vehicle
+    job, own = plan.jobs[j], plan.jobs[j].vehicle
     for k in range(CHOICES + 1):
         options[k].cost = math.inf
-    most = job.loss
+    most, unit = job.loss, plan.weights[0].unit
     if own >= 0:
         options[CHOICES].column = own
         # A tie leaves it where it is.
-        stay = quote(view, objective, draft, j, own, math.inf)[0] - 1e-6 * objective.unit
-        options[CHOICES].cost, most = stay, min(most, stay + MARGIN * objective.unit)
-    estimate_all(view, objective, draft, j, most, estimates)
+        stay = quote(view, plan, j, own, math.inf)[0] - 1e-6 * unit
+        options[CHOICES].cost, most = stay, min(most, stay + MARGIN * unit)
+    estimate_all(view, plan, j, most, estimates)
     for v, estimate in enumerate(estimates):
         if estimate < min(most, options[CHOICES - 1].cost) and v != own:
             k = CHOICES - 1
@@ -93,47 +62,38 @@ def _list_options(
             options[k].column, options[k].cost = v, estimate
     for k in range(CHOICES):
         if options[k].cost < math.inf:
-            options[k].cost = quote(view, objective, draft, j, options[k].column, most)[0]
+            options[k].cost = quote(view, plan, j, options[k].column, most)[0]
 
 
 @inner
 def _deal(
     view: View,
-    objective: Objective,
-    draft: Draft,
+    plan: Plan,
     taken: NDArray[np.int64],
     options: Records,
     columns: Records,
     reached: NDArray[np.int64],
     estimates: NDArray[np.float64],
 ) -> None:
-    size = len(draft.standings)
+    size = len(plan.summaries)
     for row, j in enumerate(taken):
-        _list_options(view, objective, draft, j, options[row], estimates)
-        options[row, -1].column, options[row, -1].cost = size + row, draft.jobs[j].loss
-        draft.jobs[j].vehicle = -1
+        _list_options(view, plan, j, options[row], estimates)
+        options[row, -1].column, options[row, -1].cost = size + row, plan.jobs[j].loss
+        plan.jobs[j].vehicle = -1
     assign(options, columns, reached)
     for v in range(size):
         if columns[v].row >= 0:
-            j, vehicle, route = (
-                taken[int(columns[v].row)],
-                draft.fleet.vehicles[v],
-                draft.fleet.routes[v],
-            )
-            _, i, k = quote(view, objective, draft, j, v, math.inf)
-            insert(view.travel, vehicle, route, draft.pairs[j], i, k)
-            draft.standings[v].cost = route_cost(
-                view.travel, costs_for(view, objective, vehicle), vehicle, route
-            )
-            draft.jobs[j].vehicle = v
+            j = taken[int(columns[v].row)]
+            _, i, k = quote(view, plan, j, v, math.inf)
+            put(view, plan, j, v, i, k)
+            plan.jobs[j].vehicle = v
 
 
 @pasted
-def exchange(view: View, objective: Objective, draft: Draft, luck: float) -> None:
-    """Make one exchange. `luck`, in [0, 1), decides which job each route gives up."""
-    taken, size = np.empty(len(draft.jobs), np.int64), len(draft.standings)
-    spare = np.empty(draft.fleet.routes.shape[1], STOP)
-    count = _take_one_each(view, objective, draft, luck, taken, spare)
+def exchange(view: View, plan: Plan, draw: float) -> None:
+    """Make one exchange. `draw`, in [0, 1), decides which job each route gives up."""
+    taken, size = np.empty(len(plan.jobs), np.int64), len(plan.summaries)
+    count = _take_one_each(view, plan, draw, taken, np.zeros(size, np.int64))
     options, columns = np.empty((count, CHOICES + 2), OPTION), np.empty(size + count, COLUMN)
     reached = np.empty(len(columns), np.int64)
-    _deal(view, objective, draft, taken[:count], options, columns, reached, np.empty(size))
+    _deal(view, plan, taken[:count], options, columns, reached, np.empty(size))

@@ -1,103 +1,50 @@
 """What a plan costs, derived from a scenario's pay."""
 
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from ....datasets.jit import Record, inner
-from ...protocol import Context, View
-from ...routing.insertion import Costs
-from ..destroy_repair.bounds import top_speed
+import numpy as np
+
+from ....datasets.jit import Records
+from ...search.weights import WEIGHT_FIELDS
 
 NEVER_LOSE = 1e5  # minutes of a courier's time
 TYPICAL_TRIP = 20.0  # minutes
 
 Aim = Literal["auto", "cost", "service"]
 
-
-class Objective(NamedTuple):
-    """The weights of a plan. Pairs are for dedicated and for crowd couriers."""
-
-    per_minute: tuple[float, float]  # of travel
-    per_order: tuple[float, float]
-    per_loaded_metre: tuple[float, float]
-    lateness: float
-    delay: float  # per minute of click-to-door
-    shift: float  # per minute of a shift that an order uses up
-    rejection: float  # per order lost
-    revenue: float  # 1 if a lost order's value counts too, else 0
-    slowness: float  # the fewest minutes that a metre can take
-    unit: float  # the worth of a minute
+OBJECTIVE = np.dtype(
+    [
+        *WEIGHT_FIELDS,
+        ("shift", "f8"),  # per minute of a shift that an order uses up
+        ("revenue", "f8"),  # 1 if a lost order's value counts too, else 0
+        ("slowness", "f8"),  # the fewest minutes that a metre can take
+        ("unit", "f8"),  # the worth of a minute
+    ],
+    align=True,
+)
 
 
-class TimePrices(NamedTuple):
-    """Prices on minutes that no scenario charges for. `Anticipate` describes each."""
-
-    travel: float
-    shift: float
-    capacity: float
-    haste: float
-
-
-def travel_pay(context: Context) -> list[float]:
-    """Return what a minute of empty travel costs, for dedicated and for crowd couriers."""
-    pay, speed = context.pay, context.travel.speed
-    return [rates.per_minute + rates.per_km * speed / 1000 for rates in (pay.dedicated, pay.crowd)]
-
-
-def aims_at_service(context: Context, aim: Aim) -> bool:
+def aims_at_service(pay: Records, aim: Aim) -> bool:
     """Whether to minimise click-to-door. "auto" does if no decision changes what is paid."""
-    pay = context.pay
-    priced = pay.lateness or pay.rejection or any(travel_pay(context))
+    priced = any(pay[name].any() for name in ("lateness", "rejection", "per_minute"))
     return aim == "service" or (aim == "auto" and not priced)
 
 
-def service_objective(context: Context, prices: TimePrices) -> Objective:
-    """Return minutes of click-to-door, every order served if it can be."""
-    return Objective(
-        per_minute=(prices.travel, prices.travel),
-        per_order=(0.0, 0.0),
-        per_loaded_metre=(0.0, 0.0),
-        lateness=0.0,
-        delay=1.0,
-        shift=prices.shift,
-        rejection=NEVER_LOSE,
-        revenue=0.0,
-        slowness=_slowness(context),
-        unit=1.0,
-    )
+def price_service(weights: Records, time_price: float, shift_price: float) -> None:
+    """Replace the pay in `weights` by minutes of click-to-door, every order served if it can be."""
+    weights["per_order"] = weights["per_loaded_metre"] = weights["lateness"] = 0.0
+    weights["per_minute"], weights["shift"] = time_price, shift_price
+    weights["delay"], weights["unit"], weights["rejection"] = 1.0, 1.0, NEVER_LOSE
 
 
-def cost_objective(context: Context, prices: TimePrices) -> Objective:
-    """Return the scenario's money, with prices on time as shares of the pay for a minute's work."""
-    pay, (own, crowd) = context.pay, travel_pay(context)
-    per_order = (pay.dedicated.per_order, pay.crowd.per_order)
-    unit = max(own + per_order[0] / TYPICAL_TRIP, crowd + per_order[1] / TYPICAL_TRIP) or 1.0
+def price_cost(weights: Records, time_price: float, capacity_price: float, haste: float) -> None:
+    """Add to the pay in `weights` prices on time, as shares of the pay for a minute's work."""
+    dedicated, crowd = weights
+    unit = (weights["per_minute"] + weights["per_order"] / TYPICAL_TRIP).max() or 1.0
+    weights["per_minute"] += time_price * unit
     # Where the crowd costs more per order, a dedicated courier's minute is worth saving.
-    premium = max(per_order[1] - per_order[0], 0.0)
+    dedicated["per_minute"] += capacity_price * max(crowd["per_order"] - dedicated["per_order"], 0)
+    weights["delay"], weights["unit"], weights["revenue"] = haste * unit, unit, 1.0
     # A scenario that prices lateness but not losses does not mean that losing an order is free.
-    must_serve = pay.lateness > 0 and not pay.rejection
-    return Objective(
-        per_minute=(
-            own + prices.travel * unit + prices.capacity * premium,
-            crowd + prices.travel * unit,
-        ),
-        per_order=per_order,
-        per_loaded_metre=(pay.dedicated.per_loaded_km / 1000, pay.crowd.per_loaded_km / 1000),
-        lateness=pay.lateness,
-        delay=prices.haste * unit,
-        shift=0.0,
-        rejection=NEVER_LOSE * unit if must_serve else pay.rejection,
-        revenue=1.0,
-        slowness=_slowness(context),
-        unit=unit,
-    )
-
-
-def _slowness(context: Context) -> float:
-    return 0.999 / top_speed(context.travel)  # with a margin for the earth's curve
-
-
-@inner
-def costs_for(view: View, objective: Objective, vehicle: Record) -> Costs:
-    """Return the weights of a vehicle's route."""
-    travel = objective.per_minute[1] if vehicle.crowd else objective.per_minute[0]
-    return Costs(travel, objective.lateness, objective.delay, view.rules.mixed_bundles, 1 << 30)
+    if dedicated["lateness"] > 0 and not dedicated["rejection"]:
+        weights["rejection"] = NEVER_LOSE * unit

@@ -8,26 +8,27 @@ from numpy.typing import NDArray
 from ....datasets.jit import Record, inline, inner
 from ...protocol import View
 from ...routing.insertion import best_insertion
+from ...search.plan import Plan
 from ...search.plane import apart
-from .draft import Draft, charge
-from .objective import Objective, costs_for
+from ...search.weights import costs_of
+from .jobs import fixed_cost
 
 LONGEST_ROUTE = 64
 
 
 @inline
-def _least(view: View, standing: Record, a: complex, b: complex) -> float:
+def _least(view: View, summary: Record, a: complex, b: complex) -> float:
     """Return the fewest minutes that a vehicle can take between two places."""
-    time = apart(a, b) * standing.slowness
+    time = apart(a, b) * summary.slowness
     return np.ceil(time) if view.travel.whole_minutes else time
 
 
 @inline
-def _estimate(view: View, objective: Objective, draft: Draft, j: int, v: int) -> float:
+def _estimate(view: View, plan: Plan, j: int, v: int) -> float:
     """Return about the least that a job can add to a route, far sooner than trying it would."""
-    job, pickup, dropoff = draft.jobs[j], draft.pairs[j, 0], draft.pairs[j, 1]
-    vehicle, route, standing = draft.fleet.vehicles[v], draft.fleet.routes[v], draft.standings[v]
-    per_minute = objective.per_minute[1] if vehicle.crowd else objective.per_minute[0]
+    job, pickup, dropoff = plan.jobs[j], plan.pairs[j, 0], plan.pairs[j, 1]
+    vehicle, route, summary = plan.vehicles[v], plan.routes[v], plan.summaries[v]
+    per_minute, objective = plan.weights[int(vehicle.crowd)].per_minute, plan.weights[0]
     trip, least = job.trip * vehicle.pace, math.inf
     shares = view.rules.mixed_bundles and vehicle.stops > 0 and vehicle.capacity > pickup.change
     for k in range(vehicle.stops + 1):
@@ -35,7 +36,7 @@ def _estimate(view: View, objective: Objective, draft: Draft, j: int, v: int) ->
         joins = stop.restaurant == pickup.restaurant
         if stop.aboard and not (shares or joins):
             continue
-        away = _least(view, standing, stop.place, job.pickup)
+        away = _least(view, summary, stop.place, job.pickup)
         start = max(
             stop.time if joins else stop.time + stop.after + away + pickup.before, job.ready
         )
@@ -48,7 +49,7 @@ def _estimate(view: View, objective: Objective, draft: Draft, j: int, v: int) ->
         cost += per_minute * (away + trip)
         if k < vehicle.stops:
             following = route[k + 1]
-            onward = _least(view, standing, job.dropoff, following.place)
+            onward = _least(view, summary, job.dropoff, following.place)
             shift = end + dropoff.after + onward + following.before - following.time
             cost += per_minute * (onward - following.leg) + objective.delay * max(shift, 0.0)
         least = min(least, cost)
@@ -57,55 +58,43 @@ def _estimate(view: View, objective: Objective, draft: Draft, j: int, v: int) ->
 
 @inner
 def estimate_all(
-    view: View,
-    objective: Objective,
-    draft: Draft,
-    j: int,
-    most: float,
-    estimates: NDArray[np.float64],
+    view: View, plan: Plan, j: int, most: float, estimates: NDArray[np.float64]
 ) -> int:
     """Estimate a job's cost on each vehicle, or inf if clearly over `most`. Return the cheapest."""
-    job, first = draft.jobs[j], 0
-    horizon = min(job.ready + (most - job.floor) / objective.delay, draft.pairs[j, 1].latest)
-    for v, standing in enumerate(draft.standings):
+    job, first, delay = plan.jobs[j], 0, plan.weights[0].delay
+    horizon = min(job.ready + (most - job.floor) / delay, plan.pairs[j, 1].latest)
+    for v, summary in enumerate(plan.summaries):
         estimates[v] = math.inf
-        if standing.time + apart(standing.place, job.pickup) * standing.slowness <= horizon:
-            fee = charge(objective, job, draft.fleet.vehicles[v])
-            estimates[v] = fee + _estimate(view, objective, draft, j, v)
+        if summary.time + apart(summary.place, job.pickup) * summary.slowness <= horizon:
+            fee = fixed_cost(plan.weights, job, plan.vehicles[v])
+            estimates[v] = fee + _estimate(view, plan, j, v)
             if estimates[v] < estimates[first]:
                 first = v
     return first
 
 
 @inner
-def quote(
-    view: View, objective: Objective, draft: Draft, j: int, v: int, most: float
-) -> tuple[float, int, int]:
+def quote(view: View, plan: Plan, j: int, v: int, most: float) -> tuple[float, int, int]:
     """Return a job's least cost on a vehicle and its two positions; inf if not below `most`."""
-    vehicle, route = draft.fleet.vehicles[v], draft.fleet.routes[v]
+    vehicle, route = plan.vehicles[v], plan.routes[v]
     if vehicle.stops >= min(len(route) - 2, LONGEST_ROUTE):
         return math.inf, -1, -1
-    costs, fee = costs_for(view, objective, vehicle), charge(objective, draft.jobs[j], vehicle)
-    cost, i, k = best_insertion(view.travel, costs, vehicle, route, draft.pairs[j], most - fee)
+    costs, fee = costs_of(plan.weights, vehicle), fixed_cost(plan.weights, plan.jobs[j], vehicle)
+    cost, i, k = best_insertion(view.travel, costs, vehicle, route, plan.pairs[j], most - fee)
     return cost + fee, i, k
 
 
 @inner
 def cheapest(
-    view: View,
-    objective: Objective,
-    draft: Draft,
-    j: int,
-    most: float,
-    estimates: NDArray[np.float64],
+    view: View, plan: Plan, j: int, most: float, estimates: NDArray[np.float64]
 ) -> tuple[float, int, int, int]:
     """Return a job's least cost below `most`, its vehicle (-1 if none), and its two positions."""
-    first = estimate_all(view, objective, draft, j, most, estimates)
+    first = estimate_all(view, plan, j, most, estimates)
     best, chosen, best_i, best_k = most, -1, -1, -1
     for turn in range(len(estimates)):
         v = first if turn == 0 else 0 if turn == first else turn
         if estimates[v] < best:
-            cost, i, k = quote(view, objective, draft, j, v, best)
+            cost, i, k = quote(view, plan, j, v, best)
             if i >= 0:
                 best, chosen, best_i, best_k = cost, v, i, k
     return best, chosen, best_i, best_k

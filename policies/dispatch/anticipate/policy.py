@@ -11,23 +11,18 @@ from ....datasets.jit import Records, kernel
 from ....datasets.settings import Settings
 from ...decision import STEP
 from ...protocol import Context, Decide, View
+from ...search.bounds import top_speed
+from ...search.fleet import Fleet
+from ...search.weights import pay_weights
 from .coverage import GAIN, POINTS, reposition
-from .draft import open_draft
 from .exchange import exchange
-from .objective import (
-    Aim,
-    Objective,
-    TimePrices,
-    aims_at_service,
-    cost_objective,
-    service_objective,
-    travel_pay,
-)
-from .search import LUCK, improve
+from .jobs import open_plan
+from .objective import OBJECTIVE, Aim, aims_at_service, price_cost, price_service
+from .search import DRAWS_SHAPE, improve
 from .timing import Timing, release
 
 
-class _Terms(NamedTuple):
+class _Options(NamedTuple):
     interval: float
     effort: float
     holds: bool
@@ -94,13 +89,15 @@ class Anticipate(Settings):
     )
 
     def start(self, context: Context) -> Decide:
-        service = aims_at_service(context, self.objective)
-        prices = TimePrices(self.time_price, self.shift_price, self.capacity_price, self.haste)
-        objective = (
-            service_objective(context, prices) if service else cost_objective(context, prices)
-        )
-        moves_are_free = service or not any(travel_pay(context))
-        terms = _Terms(
+        weights = pay_weights(context, OBJECTIVE)
+        weights["slowness"] = 0.999 / top_speed(context.travel)  # a margin for the earth's curve
+        service = aims_at_service(weights, self.objective)
+        moves_are_free = service or not weights["per_minute"].any()
+        if service:
+            price_service(weights, self.time_price, self.shift_price)
+        else:
+            price_cost(weights, self.time_price, self.capacity_price, self.haste)
+        options = _Options(
             interval=self.interval,
             effort=self.effort * self.interval,
             holds=self.commit_late,
@@ -109,21 +106,22 @@ class Anticipate(Settings):
             exchange=self.exchange,
             points=POINTS if self.reposition and moves_are_free else 0,
         )
-        luck = context.rng.random(LUCK)
-        return lambda view: _decide(view, objective, terms, luck)
+        draws = context.rng.random(DRAWS_SHAPE)
+        return lambda view: _decide(view, weights, options, draws)
 
 
 @kernel
-def _decide(view: View, objective: Objective, terms: _Terms, luck: NDArray[np.float64]) -> Records:
-    draft, until = open_draft(view, objective), view.now + terms.interval
-    improve(view, objective, draft, luck, terms.effort)
-    if terms.exchange and len(draft.jobs) > 1:
-        exchange(view, objective, draft, luck[int(view.now * 31) % len(luck), 2])
+def _decide(view: View, weights: Records, options: _Options, draws: NDArray[np.float64]) -> Records:
+    plan, until = open_plan(view, weights), view.now + options.interval
+    improve(view, plan, draws, options.effort)
+    if options.exchange and len(plan.jobs) > 1:
+        exchange(view, plan, draws[int(view.now * 31) % len(draws), 2])
     size = 0
-    for vehicle in draft.fleet.vehicles:
+    for vehicle in plan.vehicles:
         size += 2 * vehicle.stops + 2
-    steps, timing = np.empty(size, STEP), Timing(until, terms.holds, terms.reserve, terms.unbound)
-    used = release(view, objective, timing, draft, steps)
-    points = np.empty((GAIN + 1, min(terms.points, len(view.orders))), np.float32)
-    used += reposition(view, until, draft.fleet, points, steps[used:])
+    steps = np.empty(size, STEP)
+    timing = Timing(until, options.holds, options.reserve, options.unbound)
+    used = release(view, timing, plan, steps)
+    points = np.empty((GAIN + 1, min(options.points, len(view.orders))), np.float32)
+    used += reposition(view, until, Fleet(plan.vehicles, plan.routes), points, steps[used:])
     return steps[:used]

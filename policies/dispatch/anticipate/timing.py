@@ -1,4 +1,4 @@
-"""Turn a draft into a decision that commits to as little as is safe."""
+"""Turn a plan into a decision that commits to as little as is safe."""
 
 import math
 from typing import NamedTuple
@@ -8,9 +8,9 @@ from ...decision import set_step
 from ...protocol import View
 from ...routing.insertion import route_cost
 from ...routing.schedule import joins, schedule
+from ...search.plan import Plan
+from ...search.weights import costs_of
 from ...state import CLEAR, MOVE, PICKUP
-from .draft import Draft
-from .objective import Objective, costs_for
 
 FAR = 5.0
 """A courier this many minutes from its restaurant goes there unbound even while it could wait."""
@@ -34,11 +34,9 @@ def _next_departure(route: Records, stops: int, k: int, until: float) -> int:
 
 
 @inline
-def _hold(
-    view: View, objective: Objective, timing: Timing, vehicle: Record, route: Records
-) -> None:
+def _hold(view: View, weights: Records, timing: Timing, vehicle: Record, route: Records) -> None:
     """Hold the first departure that can wait until the next decision."""
-    costs = costs_for(view, objective, vehicle)
+    costs = costs_of(weights, vehicle)
     k = _next_departure(route, vehicle.stops, 1, timing.until)
     cost = route_cost(view.travel, costs, vehicle, route) if k else 0.0
     while k:
@@ -54,15 +52,15 @@ def _hold(
 
 
 @inner
-def release(view: View, objective: Objective, timing: Timing, draft: Draft, steps: Records) -> int:
+def release(view: View, timing: Timing, plan: Plan, steps: Records) -> int:
     """Write the steps of the vehicles with a new route or a departure ahead. Return how many."""
     used = 0
-    for v, vehicle in enumerate(draft.fleet.vehicles):
-        route = draft.fleet.routes[v]
+    for v, vehicle in enumerate(plan.vehicles):
+        route = plan.routes[v]
         if not vehicle.changed and not _next_departure(route, vehicle.stops, 1, timing.until):
             continue
         if timing.holds:
-            _hold(view, objective, timing, vehicle, route)
+            _hold(view, plan.weights, timing, vehicle, route)
         set_step(steps[used], CLEAR, vehicle.courier, -1)
         used += 1
         for k in range(1, vehicle.stops + 1):

@@ -4,9 +4,10 @@ from pydantic import Field
 
 from ....datasets.jit import Records, kernel
 from ...protocol import Context, Decide, View
+from ...search.bounds import top_speed
+from ...search.fleet import Fleet, widened
+from .jobs import close_plan, open_plan, with_room
 from .neighbourhoods import DRAWS, Search, improve, scatter
-from .plan import close_plan, list_jobs, open_plan, with_room
-from .prices import Prices
 from .settings import RepairSettings
 from .waiting import Waiting
 
@@ -38,12 +39,9 @@ class Alns(RepairSettings):
     )
 
     def start(self, context: Context) -> Decide:
-        prices, waiting = self._prices(context), self._waiting()
-        prices = prices._replace(
-            dedicated=prices.dedicated._replace(window=self.positions),
-            crowd=prices.crowd._replace(window=self.positions),
-        )
-        heat = self.temperature * prices.dedicated.travel
+        weights, waiting, speed = self._weights(context), self._waiting(), top_speed(context.travel)
+        weights["window"] = self.positions
+        heat = self.temperature * float(weights["per_minute"][0])
         search = Search(self.horizon, self.removals, self.distance_weight, self.time_weight, heat)
 
         def decide(view: View) -> Records | None:
@@ -51,7 +49,7 @@ class Alns(RepairSettings):
                 return None
             picks = context.rng.random(len(view.waiting))
             draws = context.rng.random((self.iterations, DRAWS + self.removals))
-            return with_room(_decide, view, prices, waiting, search, picks, draws)
+            return with_room(_decide, view, weights, speed, waiting, search, picks, draws)
 
         return decide
 
@@ -59,17 +57,16 @@ class Alns(RepairSettings):
 @kernel
 def _decide(
     view: View,
-    prices: Prices,
+    weights: Records,
+    speed: float,
     waiting: Waiting,
     search: Search,
     picks: Records,
     draws: Records,
     room: int,
 ) -> Records | None:
-    plan = open_plan(view, prices, room)
-    jobs = list_jobs(view, plan, search.horizon)
-    if not scatter(view, prices, plan, jobs, picks):
+    plan = open_plan(view, weights, speed, search.horizon, room)
+    if not scatter(view, plan, picks):
         return None
-    if not improve(view, prices, plan, jobs, search, draws):
-        return None
-    return close_plan(view, waiting, plan)
+    best = widened(Fleet(plan.vehicles, plan.routes), 0)
+    return close_plan(view, waiting, best) if improve(view, plan, best, search, draws) else None

@@ -1,14 +1,19 @@
 """Destroy and repair, accounting for capacity expiration (Stoia, Laganà and Ohlmann)."""
 
+import math
+
 from pydantic import Field
 
-from ....datasets.jit import Records, kernel
+from ....datasets.jit import Records, inner, kernel
 from ...protocol import Context, Decide, View
-from ...routing.rebuilding import scratch_for
-from ...search.quadtree import fill
-from .placing import cheapest, put
-from .plan import CRAMPED, close_plan, list_jobs, open_plan, take_out, with_room
-from .prices import Prices
+from ...routing.rebuilding import adopt, scratch_for
+from ...search.bounds import build_index, top_speed, update_index
+from ...search.fleet import Fleet
+from ...search.plan import Plan, put, reprice, take_out
+from ...search.weights import costs_of
+from .jobs import close_plan, open_plan, with_room
+from .placing import NO_ROOM, cheapest
+from .reconstruction import reconstruct
 from .settings import RepairSettings
 from .waiting import Waiting
 
@@ -35,28 +40,48 @@ class Drace(RepairSettings):
     )
 
     def start(self, context: Context) -> Decide:
-        fixed = self._prices(context, self.expiry_weight), self._waiting(), self.horizon
-        return lambda view: (
-            with_room(_decide, view, *fixed, self.rebuild) if len(view.open_orders) else None
-        )
+        weights, speed = self._weights(context, self.expiry_weight), top_speed(context.travel)
+        fixed = weights, speed, self._waiting(), self.horizon, self.rebuild
+        return lambda view: with_room(_decide, view, *fixed) if len(view.open_orders) else None
 
 
 @kernel
 def _decide(
-    view: View, prices: Prices, waiting: Waiting, horizon: float, rebuilding: bool, room: int
+    view: View,
+    weights: Records,
+    speed: float,
+    waiting: Waiting,
+    horizon: float,
+    rebuilding: bool,
+    room: int,
 ) -> Records | None:
-    plan = open_plan(view, prices, room)
-    jobs, scratch = list_jobs(view, plan, horizon), scratch_for(plan.routes)
-    for job in jobs:
-        if job.vehicle >= 0 and not take_out(view, prices, plan, job):
+    plan = open_plan(view, weights, speed, horizon, room)
+    for row, job in enumerate(plan.jobs):
+        if job.vehicle >= 0 and not take_out(view, plan, row):
             job.order = _STAYS
-    fill(plan.nodes, plan.outlooks)
-    for job in jobs:
-        if job.order != _STAYS:
-            # New orders are seldom urgent, so they get the quick insertion alone.
-            v, i, j = cheapest(view, prices, plan, job, scratch, rebuilding and job.vehicle >= 0)
-            if v == CRAMPED:
-                return None
-            if v >= 0:
-                put(view, prices, plan, scratch, v, i, j)
-    return close_plan(view, waiting, plan)
+    build_index(view, plan)
+    scratch = scratch_for(plan.routes)
+    for row, job in enumerate(plan.jobs):
+        # New orders are seldom urgent, so they get the quick insertion alone.
+        rebuild = rebuilding and job.vehicle >= 0
+        if job.order != _STAYS and not _reinsert(view, plan, row, scratch, rebuild):
+            return None
+    return close_plan(view, waiting, Fleet(plan.vehicles, plan.routes))
+
+
+@inner
+def _reinsert(view: View, plan: Plan, row: int, scratch: Records, rebuilding: bool) -> bool:
+    """Put a job where it costs least, if anywhere. Return False if that route has no room."""
+    v, i, j = cheapest(view, plan, row, scratch, rebuilding)
+    if v < 0:
+        return v != NO_ROOM
+    if i >= 0:
+        put(view, plan, row, v, i, j)
+    else:
+        vehicle, route = plan.vehicles[v], plan.routes[v]
+        costs = costs_of(plan.weights, vehicle)
+        reconstruct(view.travel, costs, vehicle, route, plan.pairs[row], scratch, math.inf)
+        adopt(vehicle, route, scratch)
+        reprice(view, plan, v)
+    update_index(view, plan, v)
+    return True

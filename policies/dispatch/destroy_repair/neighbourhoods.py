@@ -15,13 +15,12 @@ from ....datasets.travel import metres
 from ...protocol import View
 from ...routing.insertion import insert
 from ...routing.schedule import first_mixed_pickup, schedule
-from ...search.fleet import set_pair
-from ...search.quadtree import fill
-from ...state import STOP, VEHICLE
-from .bounds import OUTLOOK
-from .placing import cheapest
-from .plan import CRAMPED, NOBODY, Plan, refresh, take_out
-from .prices import Prices, charge
+from ...search.bounds import build_index, update_index
+from ...search.fleet import Fleet, copy_route
+from ...search.plan import UNASSIGNED, Plan, put, reprice, take_out
+from ...search.undo import Undo, conclude, new_undo, save
+from ...search.weights import charge
+from .placing import NO_ROOM, cheapest
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -67,26 +66,25 @@ def _undo_append(view: View, vehicle: Record, route: Records) -> None:
 
 
 @pasted
-def scatter(view: View, prices: Prices, plan: Plan, jobs: Records, picks: Floats) -> bool:
+def scatter(view: View, plan: Plan, picks: Floats) -> bool:
     """Append each waiting order to a random route that can take it, the crowd's if any can."""
     able, drawn = np.empty((2, len(plan.vehicles)), np.int64), 0
-    for job in jobs:
-        if job.vehicle != NOBODY:
+    for row, job in enumerate(plan.jobs):
+        if job.vehicle != UNASSIGNED:
             continue
-        set_pair(plan.pair, view.orders[job.order], job.order, view.rules)
-        dedicated = crowd = 0
+        pair, dedicated, crowd = plan.pairs[row], 0, 0
         for v, vehicle in enumerate(plan.vehicles):
             if vehicle.stops + 2 >= plan.routes.shape[1]:
                 return False
-            if _append(view, vehicle, plan.routes[v], plan.pair):
+            if _append(view, vehicle, plan.routes[v], pair):
                 _undo_append(view, vehicle, plan.routes[v])
                 able[int(vehicle.crowd), crowd if vehicle.crowd else dedicated] = v
                 crowd, dedicated = crowd + vehicle.crowd, dedicated + (not vehicle.crowd)
         if crowd + dedicated:
             v = able[int(crowd > 0), int(picks[drawn] * (crowd if crowd else dedicated))]
             job.vehicle = v
-            _append(view, plan.vehicles[v], plan.routes[v], plan.pair)
-            refresh(view, prices, plan, v)
+            _append(view, plan.vehicles[v], plan.routes[v], pair)
+            reprice(view, plan, v)
         drawn += 1
     return True
 
@@ -132,90 +130,68 @@ def select(
 
 
 @inner
-def _copy(source: Plan, target: Plan, v: int) -> None:
-    target.vehicles[v], target.outlooks[v] = source.vehicles[v], source.outlooks[v]
-    for k in range(source.vehicles[v].stops + 1):
-        target.routes[v, k] = source.routes[v, k]
-
-
-@pasted
-def _twin(plan: Plan) -> Plan:
-    count = len(plan.vehicles)
-    routes = np.empty(plan.routes.shape, STOP)
-    vehicles, outlooks = np.empty(count, VEHICLE), np.empty(count, OUTLOOK)
-    # One tree serves all copies: its bounds only ever fall.
-    twin = Plan(vehicles, routes, outlooks, plan.nodes, plan.stack, plan.pair, plan.slowness)
-    for v in range(count):
-        _copy(plan, twin, v)
-    return twin
-
-
-@inner
-def _step(
-    view: View, prices: Prices, plan: Plan, jobs: Records, chosen: Integers, moved: Integers
-) -> float:
-    """Remove the chosen jobs and reinsert them. Return the rise in cost, or NaN if cramped.
+def _step(view: View, plan: Plan, undo: Undo, chosen: Integers, moved: Integers) -> float:
+    """Remove the chosen jobs and reinsert them. Return the rise in cost, or NaN if out of room.
 
     `moved` receives each one's new vehicle; the jobs still name the old.
     """
     rise = 0.0
     for k, row in enumerate(chosen):
-        v, moved[k] = jobs[row].vehicle, NOBODY
-        if v == NOBODY:
+        v, moved[k] = plan.jobs[row].vehicle, UNASSIGNED
+        if v == UNASSIGNED:
             rise -= UNSERVED
             continue
-        rise -= plan.outlooks[v].cost
-        if take_out(view, prices, plan, jobs[row]):
-            rise -= charge(prices, plan.vehicles[v], view.now)
+        save(plan, undo, v)
+        rise -= plan.summaries[v].cost
+        if take_out(view, plan, row):
+            update_index(view, plan, v)
+            rise -= charge(plan.weights, plan.vehicles[v], view.now)
         else:
             moved[k] = v
-        rise += plan.outlooks[v].cost
+        rise += plan.summaries[v].cost
     for k, row in enumerate(chosen):
-        if moved[k] != NOBODY:
+        if moved[k] != UNASSIGNED:
             continue
-        v, i, j = cheapest(view, prices, plan, jobs[row], None, False)
-        if v == CRAMPED:
+        v, i, j = cheapest(view, plan, row, None, False)
+        if v == NO_ROOM:
             return math.nan
-        if v == NOBODY:
+        if v == UNASSIGNED:
             rise += UNSERVED
             continue
         moved[k] = v
-        rise += charge(prices, plan.vehicles[v], view.now) - plan.outlooks[v].cost
-        insert(view.travel, plan.vehicles[v], plan.routes[v], plan.pair, i, j)
-        refresh(view, prices, plan, v)
-        rise += plan.outlooks[v].cost
+        save(plan, undo, v)
+        rise += charge(plan.weights, plan.vehicles[v], view.now) - plan.summaries[v].cost
+        put(view, plan, row, v, i, j)
+        update_index(view, plan, v)
+        rise += plan.summaries[v].cost
     return rise
 
 
 @pasted
-def improve(
-    view: View, prices: Prices, plan: Plan, jobs: Records, search: Search, draws: Floats
-) -> bool:
-    """Search for one iteration per row of `draws`, and leave the best routes found in `plan`."""
+def improve(view: View, plan: Plan, best: Fleet, search: Search, draws: Floats) -> bool:
+    """Search for one iteration per row of `draws`. `best` starts as a copy of the plan's routes."""
+    jobs = plan.jobs
     rows, movable = np.empty(len(jobs), np.int64), 0
     for row, job in enumerate(jobs):
-        if job.vehicle == NOBODY or view.orders[job.order].ready - view.now <= search.horizon:
+        if job.vehicle == UNASSIGNED or view.orders[job.order].ready - view.now <= search.horizon:
             rows[movable] = row
             movable += 1
     if not movable:
         return True
-    fill(plan.nodes, plan.outlooks)
-    trial, current, moved = _twin(plan), _twin(plan), np.empty(search.removals + 1, np.int64)
-    excess, random_weight, shaw_weight = 0.0, 1.0, 1.0  # excess: of `current` over `plan`
+    build_index(view, plan)
+    undo, moved = new_undo(plan, search.removals + 1), np.empty(search.removals + 1, np.int64)
+    excess, random_weight, shaw_weight = 0.0, 1.0, 1.0  # excess: of `plan` over `best`
     for turn, draw in enumerate(draws):
         shaw = draw[OPERATOR] * (random_weight + shaw_weight) >= random_weight
         chosen = rows[: select(view, search, jobs, np.int64(shaw), draw, rows[:movable])]  # pyright: ignore[reportArgumentType]
-        rise = _step(view, prices, trial, jobs, chosen, moved)
+        rise = _step(view, plan, undo, chosen, moved)
         if math.isnan(rise):
             return False
         heat = search.temperature * (1.0 - turn / len(draws))
         accepted = rise <= -heat * math.log1p(-draw[ACCEPTANCE])
-        source, target = (trial, current) if accepted else (current, trial)
-        for k, row in enumerate(chosen):
-            for v in (jobs[row].vehicle, moved[k]):
-                if v != NOBODY:
-                    _copy(source, target, v)
-            if accepted:
+        conclude(plan, undo, accepted)
+        if accepted:
+            for k, row in enumerate(chosen):
                 jobs[row].vehicle = moved[k]
         score = REFUSED
         if accepted and abs(rise) > _ROUNDING:
@@ -223,7 +199,7 @@ def improve(
             if excess < -_ROUNDING:
                 excess, score = 0.0, NEW_BEST
                 for v in range(len(plan.vehicles)):
-                    _copy(current, plan, v)
+                    copy_route(plan, v, best, v)
         if shaw:
             shaw_weight += REACTION * (score - shaw_weight)
         else:

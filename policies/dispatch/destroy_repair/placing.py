@@ -2,36 +2,35 @@
 
 import math
 
-from ....datasets.jit import Record, Records, inner
+from ....datasets.jit import Records, inner
 from ...protocol import View
-from ...routing.insertion import best_insertion, insert
-from ...routing.rebuilding import adopt
-from ...search.fleet import set_pair
+from ...routing.insertion import best_insertion
+from ...search.bounds import too_dear, too_far, unavoidable_cost
+from ...search.plan import UNASSIGNED, Plan
 from ...search.quadtree import push_children
+from ...search.weights import charge, costs_of
 from ...state import TOLERANCE
-from .bounds import too_dear, too_far, unavoidable_cost
-from .plan import CRAMPED, NOBODY, Plan, refresh
-from .prices import Prices, charge, costs_of
 from .reconstruction import reconstruct
+
+NO_ROOM = -2
 
 
 @inner
 def cheapest(
-    view: View, prices: Prices, plan: Plan, job: Record, scratch: Records | None, rebuilding: bool
+    view: View, plan: Plan, row: int, scratch: Records | None, rebuilding: bool
 ) -> tuple[int, int, int]:
     """Return the best vehicle for a job and the stops to follow, which are -1 for a rebuilt route.
 
     A tie goes to the job's last vehicle, then to the one that came on duty first. The vehicle is
-    NOBODY if none can take the job, and CRAMPED if its route has no room.
+    UNASSIGNED if none can take the job, and NO_ROOM if its route has no room.
     """
-    pair, outlooks, nodes, stack = plan.pair, plan.outlooks, plan.nodes, plan.stack
-    set_pair(pair, view.orders[job.order], job.order, view.rules)
+    job, pair, nodes, stack = plan.jobs[row], plan.pairs[row], plan.nodes, plan.stack
     pickup, direct = pair[0].place, abs(pair[0].place - pair[1].place)
-    unavoidable = unavoidable_cost(prices.dedicated, pair, plan.slowness * direct)
-    best, chosen, best_i, best_j = math.inf, NOBODY, -1, -1
+    unavoidable = unavoidable_cost(plan.weights[0], pair, plan.slowness * direct)
+    best, chosen, best_i, best_j = math.inf, UNASSIGNED, -1, -1
     stack[0].node, stack[0].bound, size = 0, -math.inf, 1
     # The last vehicle is usually the best again, so trying it first rules out most others.
-    following, again = job.vehicle, job.vehicle != NOBODY
+    following, again = job.vehicle, job.vehicle != UNASSIGNED
     while following >= 0 or size:
         if following < 0:
             size -= 1
@@ -41,13 +40,13 @@ def cheapest(
                 if 4 * node + 1 < len(nodes):
                     size = push_children(nodes, node, pickup, direct, stack, size)
             continue
-        v, outlook = following, outlooks[following]
-        following, repeat, again = -1 if again else outlook.next, not again, False
-        if too_far(outlook, pickup, direct, best - unavoidable) or (repeat and v == job.vehicle):
+        v, summary = following, plan.summaries[following]
+        following, repeat, again = -1 if again else summary.next, not again, False
+        if too_far(summary, pickup, direct, best - unavoidable) or (repeat and v == job.vehicle):
             continue
         vehicle, route = plan.vehicles[v], plan.routes[v]
-        costs, fixed = costs_of(prices, vehicle), charge(prices, vehicle, view.now)
-        if too_dear(costs, vehicle, route, outlook, pair, best):
+        costs, fixed = costs_of(plan.weights, vehicle), charge(plan.weights, vehicle, view.now)
+        if too_dear(costs, vehicle, route, summary, pair, best):
             continue
         bound = best + TOLERANCE if v < chosen != job.vehicle else best - TOLERANCE
         cost, i, j = best_insertion(view.travel, costs, vehicle, route, pair, bound - fixed)
@@ -56,23 +55,10 @@ def cheapest(
             bound = best - TOLERANCE
         # With two stops or fewer, the insertion has tried every sequence already.
         if scratch is not None and rebuilding and vehicle.stops > 2:
-            fixed -= outlook.cost
+            fixed -= summary.cost
             cost = reconstruct(view.travel, costs, vehicle, route, pair, scratch, bound - fixed)
             if cost < math.inf:
                 best, chosen, best_i, best_j = fixed + cost, v, -1, -1
     if chosen >= 0 and plan.vehicles[chosen].stops + 2 >= plan.routes.shape[1]:
-        return CRAMPED, -1, -1
+        return NO_ROOM, -1, -1
     return chosen, best_i, best_j
-
-
-@inner
-def put(view: View, prices: Prices, plan: Plan, scratch: Records, v: int, i: int, j: int) -> None:
-    """Put the plan's pair where `cheapest` said."""
-    vehicle, route = plan.vehicles[v], plan.routes[v]
-    if i >= 0:
-        insert(view.travel, vehicle, route, plan.pair, i, j)
-    else:
-        costs = costs_of(prices, vehicle)
-        reconstruct(view.travel, costs, vehicle, route, plan.pair, scratch, math.inf)
-        adopt(vehicle, route, scratch)
-    refresh(view, prices, plan, v)

@@ -11,6 +11,7 @@ from ....datasets.travel import UNIFORM, Travel
 from ...routing.insertion import Costs, best_insertion, insert, route_cost
 from ...routing.rebuilding import BUILT, PAIRS
 from ...routing.schedule import drop_order, schedule
+from ...search.fleet import copy_stops
 from ...state import PICKUP
 
 
@@ -33,8 +34,7 @@ def reconstruct(
     built, pairs = scratch[BUILT], scratch[PAIRS]
     stops, in_hand, changed = vehicle.stops, vehicle.in_hand, vehicle.changed
     pairs[0], pairs[1], count = pair[0], pair[1], 1
-    for k in range(stops + 1):
-        built[k] = route[k]
+    copy_stops(route, built, stops)
     for k in range(1, stops + 1):
         if route[k].kind == PICKUP:
             j = k + 1

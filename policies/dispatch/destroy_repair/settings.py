@@ -1,15 +1,13 @@
-"""The settings that both destroy-and-repair policies have, and the prices that follow from them."""
+"""The settings of both destroy-and-repair policies, and the weights that follow from them."""
 
 from typing import Literal
 
 from pydantic import Field
 
-from ....datasets.rules import Rates
+from ....datasets.jit import Records
 from ....datasets.settings import Settings
 from ...protocol import Context
-from ...routing.insertion import Costs
-from .bounds import top_speed
-from .prices import Prices
+from ...search.weights import pay_weights
 from .waiting import Waiting
 
 LATENESS_PER_TRAVEL = 5.0
@@ -44,28 +42,18 @@ class RepairSettings(Settings):
         0.0, ge=0, description="Cost of a minute of any customer's wait, in minutes of travel."
     )
 
-    def _prices(self, context: Context, expiry_weight: float = 0.0) -> Prices:
-        pay, speed = context.pay, context.travel.speed
-        given = self.travel_cost
-        own, crowd = (given or _per_minute(rates, speed) for rates in (pay.dedicated, pay.crowd))
+    def _weights(self, context: Context, expiry_weight: float = 0.0) -> Records:
+        pay, weights = context.pay, pay_weights(context, always_loaded=True)
+        own, crowd = (self.travel_cost or paid for paid in weights["per_minute"])
         # Travel that nobody pays for still uses up a courier's time.
         minute = own or crowd or pay.lateness / LATENESS_PER_TRAVEL or 1.0
-        lateness = self.lateness_cost
-        if lateness is None:
-            lateness = pay.lateness or LATENESS_PER_TRAVEL * minute
-        costs = Costs(minute, lateness, self.delay_weight * minute, context.rules.mixed_bundles)
-        return Prices(
-            dedicated=costs,
-            crowd=costs._replace(travel=crowd or minute),
-            dedicated_fee=pay.dedicated.per_order,
-            crowd_fee=pay.crowd.per_order if self.crowd_fee is None else self.crowd_fee,
-            expiry=expiry_weight * minute,
-            top_speed=top_speed(context.travel),
-        )
+        weights["per_minute"] = minute, crowd or minute
+        weights["delay"], weights["expiry"] = self.delay_weight * minute, expiry_weight * minute
+        usual = pay.lateness or LATENESS_PER_TRAVEL * minute
+        weights["lateness"] = usual if self.lateness_cost is None else self.lateness_cost
+        if self.crowd_fee is not None:
+            weights["per_order"][1] = self.crowd_fee
+        return weights
 
     def _waiting(self) -> Waiting:
         return Waiting(self.wait_share, self.wait_margin, self.wait_limit == "due", self.interval)
-
-
-def _per_minute(rates: Rates, speed: float) -> float:
-    return rates.per_minute + (rates.per_km + rates.per_loaded_km) * speed / 1000

@@ -83,8 +83,8 @@ def set_waits(
         if stop.kind != PICKUP or joins(previous, stop):
             continue
         former, early = view.routes[vehicle.courier, 1], stop.earliest - stop.before - stop.leg
-        standing = k == 1 and courier.stops > 0 and not courier.under_way
-        if standing and former.order == stop.order and former.hold > -math.inf:
+        stationary = k == 1 and courier.stops > 0 and not courier.under_way
+        if stationary and former.order == stop.order and former.hold > -math.inf:
             _hold(view.travel, vehicle, route, k, former.hold, limits)
         elif early > departure:
             strategic = departure + waiting.share * (vehicle.off - departure)

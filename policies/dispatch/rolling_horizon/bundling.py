@@ -68,12 +68,13 @@ def _place(view: View, how: Bundling, bundles: Records, first: int, end: int, or
 
 
 @inner
-def _take_out(bundles: Records, first: int, end: int, order: int) -> None:
+def _find(bundles: Records, first: int, end: int, order: int) -> tuple[int, int]:
+    """Return an order's bundle among bundles[first:end] and its position there, or -1 twice."""
     for b in range(first, end):
         for k in range(bundles[b].count):
             if bundles[b].orders[k] == order:
-                take(bundles[b], k)
-                return
+                return b, k
+    return -1, -1
 
 
 @inner
@@ -86,15 +87,6 @@ def _still_held(view: View, bundle: Record) -> bool:
         return False
     describe(view, bundle)
     return _can_serve(view, bundle)
-
-
-@inner
-def _is_held(bundles: Records, first: int, end: int, order: int) -> bool:
-    for b in range(first, end):
-        for k in range(bundles[b].count):
-            if bundles[b].orders[k] == order:
-                return True
-    return False
 
 
 @kernel
@@ -139,7 +131,7 @@ def form_bundles(view: View, how: Bundling, held: Records) -> Records:
                 count += 1
         loose = 0
         while stop < len(orders) and view.orders[orders[stop]].restaurant == restaurant:
-            if not _is_held(bundles, first, count, orders[stop]):
+            if _find(bundles, first, count, orders[stop])[0] < 0:
                 free[loose] = orders[stop]
                 loose += 1
             stop += 1
@@ -150,7 +142,8 @@ def form_bundles(view: View, how: Bundling, held: Records) -> Records:
             count = _place(view, how, bundles, first, count, order)
         if stop - start > 1:
             for order in free[:loose]:
-                _take_out(bundles, first, count, order)
+                b, k = _find(bundles, first, count, order)
+                take(bundles[b], k)
                 count = _place(view, how, bundles, first, count, order)
         start = stop
     kept = 0

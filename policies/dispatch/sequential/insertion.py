@@ -39,13 +39,11 @@ def _assign(
     """Give the pair to the first of the cheapest vehicles below `bound`. Return it, or -1."""
     chosen = -1
     for v, vehicle in enumerate(fleet.vehicles):
-        own = terms[int(vehicle.crowd)]
-        cost = quote(travel, own, vehicle, fleet.routes[v], pair, scratch, bound)[0]
+        cost = quote(travel, terms, vehicle, fleet.routes[v], pair, scratch, bound)[0]
         if cost < bound:
             bound, chosen = cost - TOLERANCE, v
     if chosen >= 0:
-        vehicle = fleet.vehicles[chosen]
-        take(travel, terms[int(vehicle.crowd)], vehicle, fleet.routes[chosen], pair, scratch)
+        take(travel, terms, fleet.vehicles[chosen], fleet.routes[chosen], pair, scratch)
     return chosen
 
 

@@ -4,7 +4,7 @@ Played naively, each action would quote each sampled order to each courier. But 
 one route, and each sampled order one more, so nearly all those quotes are the same. Here each
 version of a route is a node, which remembers its quote for each order of the sample and the node
 it becomes by taking it. And since one draw of the futures serves many decisions, between which few
-routes change, the quotes of unchanged routes are kept too. The values are those of the naive play.
+routes change, the quotes of unchanged routes are cached too. The values equal the naive play's.
 """
 
 import math
@@ -20,13 +20,14 @@ from ...protocol import View
 from ...routing.insertion import route_cost
 from ...routing.progress import project
 from ...routing.rebuilding import scratch_for
-from ...search.fleet import Fleet, set_pair
+from ...search.fleet import Fleet, copy_route, set_pair
+from ...search.weights import costs_of, fee
 from ...state import STOP, TOLERANCE, VEHICLE
-from .quotes import fee, loss, quote, route_costs, take
+from .quotes import loss, quote, take
 
 SAMPLED = 1 << 30  # sampled orders are numbered from here
 
-NODE = np.dtype([("owner", "i8"), ("worth", "f8")])  # its vehicle, and the cost of its route
+NODE = np.dtype([("owner", "i8"), ("cost", "f8")])  # its vehicle, and the cost of its route
 MEMO = np.dtype(
     [
         ("cost", "f8"),  # of taking the order: exact, or else a lower bound
@@ -36,8 +37,8 @@ MEMO = np.dtype(
     ],
     align=True,
 )
-TURN = np.dtype([("time", "f8"), ("loss", "f8"), ("ranked", "i8"), ("shelf", "i8")])
-KEPT = np.dtype([("question", "f8"), ("cost", "f8"), ("exact", "?")], align=True)
+TURN = np.dtype([("time", "f8"), ("loss", "f8"), ("ranked", "i8"), ("cache_row", "i8")])
+CACHED = np.dtype([("fingerprint", "f8"), ("cost", "f8"), ("exact", "?")], align=True)
 
 
 class Futures(NamedTuple):
@@ -45,10 +46,10 @@ class Futures(NamedTuple):
 
     orders: Records  # the samples end to end, each earliest first
     ends: NDArray[np.int64]
-    kept: Records  # KEPT[sample * depth + row % depth, vehicle], zeros at first
+    cache: Records  # CACHED[sample * depth + row % depth, vehicle], zeros at first
 
 
-class Tree(NamedTuple):
+class Lookahead(NamedTuple):
     """Nodes: the fleet as it is, each vehicle with the present order, then one sample's."""
 
     vehicles: Records  # by node; the last is working space, as is the last route
@@ -61,33 +62,33 @@ class Tree(NamedTuple):
     changed: NDArray[np.int64]  # the nodes that stand in for vehicles in the present play
     scratch: Records
     terms: Records
-    kept: Records
+    cache: Records
     size: int  # of the fleet
 
 
 @inline
-def _copy(tree: Tree, node: int, time: float, into: int) -> None:
+def _copy(tree: Lookahead, node: int, time: float, into: int) -> None:
     tree.vehicles[into] = tree.vehicles[node]
     project(tree.vehicles[into], tree.routes[node], time, tree.routes[into])
 
 
 @inner
-def _describe(travel: Travel, tree: Tree, node: int, owner: int) -> None:
+def _describe(travel: Travel, tree: Lookahead, node: int, owner: int) -> None:
     vehicle = tree.vehicles[node]
-    costs = route_costs(tree.terms[int(vehicle.crowd)])
+    costs = costs_of(tree.terms, vehicle)
     tree.nodes[node].owner = owner
-    tree.nodes[node].worth = route_cost(travel, costs, vehicle, tree.routes[node])
+    tree.nodes[node].cost = route_cost(travel, costs, vehicle, tree.routes[node])
 
 
 @inner
-def _forget(travel: Travel, tree: Tree, node: int, turns: int) -> None:
+def _forget(travel: Travel, tree: Lookahead, node: int, turns: int) -> None:
     """Start a node's memory. No order can save more than the whole route costs."""
     vehicle = tree.vehicles[node]
     for turn in range(turns):
         memo = tree.memo[turn, node]
         memo.child, memo.ranked, memo.exact = -1, False, tree.turns[turn].time > vehicle.off
         paid = fee(travel, tree.terms[int(vehicle.crowd)], tree.pairs[turn])
-        memo.cost = math.inf if memo.exact else paid - tree.nodes[node].worth
+        memo.cost = math.inf if memo.exact else paid - tree.nodes[node].cost
 
 
 @inline
@@ -101,29 +102,28 @@ def _fingerprint(vehicle: Record, route: Records, pair: Records) -> float:
 
 
 @inner
-def _cost(travel: Travel, tree: Tree, node: int, turn: int, bound: float) -> float:
+def _cost(travel: Travel, tree: Lookahead, node: int, turn: int, bound: float) -> float:
     """Return what a node asks for a turn's order, or anything from `bound` up if not below it."""
     memo, spare = tree.memo[turn, node], len(tree.vehicles) - 1
     if memo.exact or memo.cost >= bound:
         return memo.cost
     _copy(tree, node, tree.turns[turn].time, spare)
     vehicle, route, pair = tree.vehicles[spare], tree.routes[spare], tree.pairs[turn]
-    kept, question = tree.kept[tree.turns[turn].shelf, tree.nodes[node].owner], math.nan
+    cached, fingerprint = tree.cache[tree.turns[turn].cache_row, tree.nodes[node].owner], math.nan
     if node < tree.size:
-        question = _fingerprint(vehicle, route, pair)
-    if kept.question == question and (kept.exact or kept.cost >= bound):
-        memo.exact, memo.cost = kept.exact, kept.cost
+        fingerprint = _fingerprint(vehicle, route, pair)
+    if cached.fingerprint == fingerprint and (cached.exact or cached.cost >= bound):
+        memo.exact, memo.cost = cached.exact, cached.cost
         return memo.cost
-    terms = tree.terms[int(vehicle.crowd)]
-    cost = quote(travel, terms, vehicle, route, pair, tree.scratch, bound)[0]
+    cost = quote(travel, tree.terms, vehicle, route, pair, tree.scratch, bound)[0]
     memo.exact, memo.cost = cost < bound, min(cost, bound)
     if node < tree.size:
-        kept.question, kept.exact, kept.cost = question, memo.exact, memo.cost
+        cached.fingerprint, cached.exact, cached.cost = fingerprint, memo.exact, memo.cost
     return memo.cost
 
 
 @pasted
-def _ranked(travel: Travel, tree: Tree, turn: int, rank: int) -> int:
+def _ranked(travel: Travel, tree: Lookahead, turn: int, rank: int) -> int:
     """Return the unchanged vehicle of some rank, or -1 if too few beat losing the order."""
     if rank == tree.turns[turn].ranked:
         best, chosen = tree.turns[turn].loss, -1
@@ -140,7 +140,7 @@ def _ranked(travel: Travel, tree: Tree, turn: int, rank: int) -> int:
 
 
 @inline
-def _position(tree: Tree, count: int, owner: int) -> int:
+def _position(tree: Lookahead, count: int, owner: int) -> int:
     """Return where a vehicle's node is among the changed ones, or `count` if it is not."""
     for row in range(count):
         if tree.nodes[tree.changed[row]].owner == owner:
@@ -149,7 +149,7 @@ def _position(tree: Tree, count: int, owner: int) -> int:
 
 
 @pasted
-def _play(travel: Travel, tree: Tree, action: int, turns: int, used: int) -> tuple[float, int]:
+def _play(travel: Travel, tree: Lookahead, action: int, turns: int, used: int) -> tuple[float, int]:
     """Return the cost of a sample after an action's node (-1 for none), and the nodes now used."""
     total, changed, count = 0.0, tree.changed, int(action >= 0)
     changed[0] = action
@@ -174,9 +174,8 @@ def _play(travel: Travel, tree: Tree, action: int, turns: int, used: int) -> tup
         if memo.child < 0:
             memo.child = used
             _copy(tree, chosen, tree.turns[turn].time, used)
-            vehicle = tree.vehicles[used]
-            terms = tree.terms[int(vehicle.crowd)]
-            take(travel, terms, vehicle, tree.routes[used], tree.pairs[turn], tree.scratch)
+            vehicle, route = tree.vehicles[used], tree.routes[used]
+            take(travel, tree.terms, vehicle, route, tree.pairs[turn], tree.scratch)
             _describe(travel, tree, used, owner)
             _forget(travel, tree, used, turns)
             used += 1
@@ -186,33 +185,27 @@ def _play(travel: Travel, tree: Tree, action: int, turns: int, used: int) -> tup
 
 
 @kernel
-def plant(travel: Travel, terms: Records, fleet: Fleet, futures: Futures) -> Tree:
-    """Return a tree that holds the fleet twice, with room for every node of one sample."""
-    size, depth = len(fleet.vehicles), len(futures.kept) // len(futures.ends)
+def new_lookahead(travel: Travel, terms: Records, fleet: Fleet, futures: Futures) -> Lookahead:
+    """Return a lookahead that holds the fleet twice, with room for every node of one sample."""
+    size, depth = len(fleet.vehicles), len(futures.cache) // len(futures.ends)
     count = 2 * size + (size + 1) * depth + 1
     routes = np.empty((count, fleet.routes.shape[1] + 2 * depth + 2), STOP)
-    tree = Tree(
+    tree = Lookahead(
         np.empty(count, VEHICLE), routes, np.empty(count, NODE), np.empty((depth, count), MEMO),
         np.empty(depth, TURN), np.empty((depth, 2), STOP), np.empty((depth, depth + 1), np.int64),
-        np.empty(depth + 1, np.int64), scratch_for(routes), terms, futures.kept, size,
+        np.empty(depth + 1, np.int64), scratch_for(routes), terms, futures.cache, size,
     )  # fmt: skip
     for node in range(2 * size):
-        v = node % size
-        tree.vehicles[node] = fleet.vehicles[v]
-        for k in range(fleet.vehicles[v].stops + 1):
-            routes[node, k] = fleet.routes[v, k]
-        _describe(travel, tree, node, v)
+        copy_route(fleet, node % size, tree, node)
+        _describe(travel, tree, node, node % size)
     return tree
 
 
 @inline
-def _deal(tree: Tree, rules: Rules, futures: Futures, sample: int, now: float) -> int:
-    """Make a sample's next orders the tree's turns, and return how many there are."""
-    row, end, depth = (
-        futures.ends[sample - 1] if sample else 0,
-        futures.ends[sample],
-        len(tree.turns),
-    )
+def _load_sample(tree: Lookahead, rules: Rules, futures: Futures, sample: int, now: float) -> int:
+    """Make a sample's next orders the lookahead's turns, and return how many there are."""
+    row = futures.ends[sample - 1] if sample else 0
+    end, depth = futures.ends[sample], len(tree.turns)
     while row < end and futures.orders[row].placed <= now:
         row += 1
     count = min(depth, end - row)
@@ -220,13 +213,13 @@ def _deal(tree: Tree, rules: Rules, futures: Futures, sample: int, now: float) -
         order, state = futures.orders[row + turn], tree.turns[turn]
         set_pair(tree.pairs[turn], order, SAMPLED + turn, rules)
         state.time, state.loss, state.ranked = order.placed, loss(tree.terms[0], order), 0
-        state.shelf = sample * depth + (row + turn) % depth
+        state.cache_row = sample * depth + (row + turn) % depth
     return count
 
 
 @inner
 def value_actions(
-    view: View, tree: Tree, futures: Futures, pair: Records, values: NDArray[np.float64]
+    view: View, tree: Lookahead, futures: Futures, pair: Records, values: NDArray[np.float64]
 ) -> None:
     """Write the cost of giving the pair to each vehicle, or inf, before rejection's in `values`.
 
@@ -236,11 +229,11 @@ def value_actions(
     legal = int(values[size] < math.inf)
     for v in range(size):
         vehicle, route = tree.vehicles[size + v], tree.routes[size + v]
-        values[v] = take(travel, tree.terms[int(vehicle.crowd)], vehicle, route, pair, tree.scratch)
+        values[v] = take(travel, tree.terms, vehicle, route, pair, tree.scratch)
         _describe(travel, tree, size + v, v)
         legal += values[v] < math.inf
     for sample in range(samples if legal > 1 else 0):
-        turns, used = _deal(tree, view.rules, futures, sample, view.now), 2 * size
+        turns, used = _load_sample(tree, view.rules, futures, sample, view.now), 2 * size
         for node in range(used):
             _forget(travel, tree, node, turns)
         for action in range(size + 1):

@@ -7,13 +7,14 @@ from pydantic import Field
 
 from ....datasets.jit import Record, Records, inline, kernel, pasted
 from ....datasets.settings import Settings
-from ....datasets.travel import UNIFORM, Travel, metres
+from ....datasets.travel import UNIFORM, Travel
 from ...decision import set_step
 from ...protocol import Context
 from ...routing.insertion import Costs, best_insertion, insert, route_cost
 from ...routing.rebuilding import adopt, rebuild
 from ...routing.schedule import reach
 from ...search.fleet import Fleet, fleet_steps
+from ...search.weights import WEIGHT_FIELDS, costs_of, fee, pay_weights
 from ...state import REJECT, TOLERANCE
 
 TIE_BREAK = 0.001
@@ -24,19 +25,14 @@ MAX_REBUILT_STOPS = 40
 
 TERMS = np.dtype(
     [
-        ("per_order", "f8"),
-        ("per_loaded_metre", "f8"),
-        ("per_minute", "f8"),  # of travel
-        ("lateness", "f8"),
-        ("rejection", "f8"),
+        *WEIGHT_FIELDS,
         ("may_reject", "?"),  # an order that a courier could serve
         ("retry", "?"),
         ("adaptive", "?"),
-        ("mixed_bundles", "?"),
     ],
     align=True,
 )
-"""A policy has two rows, dedicated then crowd, which differ in the first three fields only."""
+"""The two rows of weights, with the policy's switches."""
 
 
 class OnEachOrder(Settings):
@@ -64,35 +60,17 @@ class OnEachOrder(Settings):
 
     def terms(self, context: Context, usual_minute_cost: float = 0.0) -> Records:
         """Return the two `TERMS` rows for a day's pay."""
-        pay, terms = context.pay, np.zeros(2, TERMS)
-        minute_cost = self.minute_cost or max(usual_minute_cost, TIE_BREAK)
-        for row, rates in zip(terms, (pay.dedicated, pay.crowd), strict=True):
-            travel = rates.per_minute + rates.per_km * context.travel.speed / 1000
-            row["per_order"], row["per_loaded_metre"] = rates.per_order, rates.per_loaded_km / 1000
-            row["per_minute"] = travel + minute_cost
-        terms["lateness"] = pay.lateness + TIE_BREAK
+        pay, terms = context.pay, pay_weights(context, TERMS)
+        terms["per_minute"] += self.minute_cost or max(usual_minute_cost, TIE_BREAK)
+        terms["lateness"] += TIE_BREAK
         terms["may_reject"] = priced = pay.rejection > 0
         # Free rejection is an omission, not an invitation: losing an order must outweigh any trip.
         trip = terms["per_order"] + 10_000 * terms["per_loaded_metre"]
         trip += 60 * (terms["per_minute"] + terms["lateness"])
         terms["rejection"] = pay.rejection if priced else 100 * trip.max()
         terms["retry"] = not priced if self.retry is None else self.retry
-        terms["adaptive"], terms["mixed_bundles"] = self.adaptive, context.rules.mixed_bundles
+        terms["adaptive"] = self.adaptive
         return terms
-
-
-@inline
-def route_costs(terms: Record) -> Costs:
-    """Return the weights of a route under one row of terms."""
-    return Costs(terms.per_minute, terms.lateness, 0.0, terms.mixed_bundles, 1 << 30)
-
-
-@inline
-def fee(travel: Travel, terms: Record, pair: Records) -> float:
-    """Return the pay for an order that does not depend on the route."""
-    if terms.per_loaded_metre == 0.0:
-        return terms.per_order
-    return terms.per_order + terms.per_loaded_metre * metres(travel, pair[0].place, pair[1].place)
 
 
 @inline
@@ -123,7 +101,7 @@ def _hopeless(
 @pasted
 def quote(
     travel: Travel,
-    terms: Record,
+    terms: Records,
     vehicle: Record,
     route: Records,
     pair: Records,
@@ -134,11 +112,11 @@ def quote(
 
     The places are as `best_insertion` gives them, or -1 if the route in `scratch` is better.
     """
-    costs, paid = route_costs(terms), fee(travel, terms, pair)
+    costs, paid = costs_of(terms, vehicle), fee(travel, terms[int(vehicle.crowd)], pair)
     if _hopeless(travel, costs, vehicle, route, pair, bound - paid):
         return math.inf, -1, -1
     extra, i, j = best_insertion(travel, costs, vehicle, route, pair, bound - paid)
-    if terms.adaptive and 0 < vehicle.stops <= MAX_REBUILT_STOPS:
+    if terms[0].adaptive and 0 < vehicle.stops <= MAX_REBUILT_STOPS:
         bound = min(bound - paid, extra)
         rebuilt = rebuild(travel, costs, vehicle, route, pair, scratch, bound)
         if rebuilt < math.inf:
@@ -148,7 +126,7 @@ def quote(
 
 @pasted
 def take(
-    travel: Travel, terms: Record, vehicle: Record, route: Records, pair: Records, scratch: Records
+    travel: Travel, terms: Records, vehicle: Record, route: Records, pair: Records, scratch: Records
 ) -> float:
     """Add the pair to a route in the cheapest way and return the cost; if inf, nothing changed."""
     cost, i, j = quote(travel, terms, vehicle, route, pair, scratch, math.inf)

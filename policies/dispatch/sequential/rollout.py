@@ -9,9 +9,9 @@ from ....datasets.day import ORDER
 from ....datasets.jit import Records, kernel
 from ...forecasting import ForecastSettings
 from ...protocol import Context, Decide, View
-from ...search.fleet import open_fleet, set_pair, widened
+from ...search.fleet import copy_route, open_fleet, set_pair, widened
 from ...state import ORDER_STATE, STOP, TOLERANCE
-from .lookahead import KEPT, Futures, plant, value_actions
+from .lookahead import CACHED, Futures, new_lookahead, value_actions
 from .quotes import OnEachOrder, loss, steps_for
 
 HORIZON = 60.0
@@ -40,9 +40,9 @@ class Rollout(ForecastSettings, OnEachOrder):
             if view.now >= drawn_at + self.redraw:
                 draws = outlook.samples(view, view.now + self.redraw + HORIZON, self.samples)
                 drawn_at, futures = view.now, self._futures(draws)
-            if futures.kept.shape[1] < len(view.on_duty):
+            if futures.cache.shape[1] < len(view.on_duty):
                 shape = (self.samples * self.depth, 2 * len(view.on_duty))
-                futures = futures._replace(kept=np.zeros(shape, KEPT))
+                futures = futures._replace(cache=np.zeros(shape, CACHED))
             return _dispatch(view, terms, futures)
 
         return decide
@@ -52,7 +52,7 @@ class Rollout(ForecastSettings, OnEachOrder):
         # As rows of the view's kind, so that both share their compiled code.
         orders = np.zeros(ends[-1], ORDER_STATE)
         orders[list(ORDER.names or ())] = np.concatenate(draws, dtype=ORDER)
-        return Futures(orders, ends, np.zeros((self.samples * self.depth, 0), KEPT))
+        return Futures(orders, ends, np.zeros((self.samples * self.depth, 0), CACHED))
 
 
 @kernel
@@ -63,18 +63,16 @@ def _dispatch(view: View, terms: Records, futures: Futures) -> Records:
     for number in view.waiting:
         set_pair(pair, view.orders[number], number, view.rules)
         values[size] = loss(terms[0], view.orders[number]) if terms[0].may_reject else math.inf
-        tree = plant(view.travel, terms, fleet, futures)
+        tree = new_lookahead(view.travel, terms, fleet, futures)
         value_actions(view, tree, futures, pair, values)
         best, chosen = values[size], -1
         for v in range(size):
             if values[v] < best:
                 best, chosen = values[v] - TOLERANCE, v
         if chosen >= 0:
-            fleet.vehicles[chosen] = tree.vehicles[size + chosen]
-            if fleet.vehicles[chosen].stops >= fleet.routes.shape[1]:
+            if tree.vehicles[size + chosen].stops >= fleet.routes.shape[1]:
                 fleet = widened(fleet, 4)
-            for k in range(1, fleet.vehicles[chosen].stops + 1):
-                fleet.routes[chosen, k] = tree.routes[size + chosen, k]
+            copy_route(tree, size + chosen, fleet, chosen)
         elif not terms[0].retry:
             rejected[count] = number
             count += 1

@@ -67,12 +67,12 @@ class _Search:
     def shed_riders(self, budget: Budget) -> None:
         """Take riders away for as long as that looks promising."""
         return_to_best(self.work, self.kept, self.best)
-        standing, since = None, budget.spent
+        incumbent, since = None, budget.spent
         for count, _ in budget.until(SHRINK_UNTIL):
             iterate(*self.state, Goal(fewer_riders=True), count)
             now = (int(self.tally["limit"]), int(self.tally["fewest_absent"]))
-            if now != standing:
-                standing, since = now, budget.spent
+            if now != incumbent:
+                incumbent, since = now, budget.spent
             if self.tally["best_used"] == 1 or (
                 now[1] > NEARLY and budget.spent > since + PATIENCE
             ):

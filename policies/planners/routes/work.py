@@ -11,7 +11,7 @@ from ....datasets.riders.problem import RouteProblem
 from ....datasets.travel import Travel
 from ...routing.insertion import Costs, best_insertion, insert
 from ...routing.schedule import drop_order, first_mixed_pickup, schedule, way_home
-from ...search.fleet import Fleet
+from ...search.fleet import Fleet, HasRoutes, copy_route
 from .solution import empty_fleet, task_stops
 
 ABSENT = -1
@@ -160,14 +160,10 @@ def travel_minutes(travel: Travel, work: Work) -> float:
     return total
 
 
-@inner
-def _copy_route(
-    vehicles: Records, routes: Records, rider: int, to_vehicles: Records, to_routes: Records
-) -> None:
-    vehicles[rider].changed = False
-    to_vehicles[rider] = vehicles[rider]
-    for k in range(1, vehicles[rider].stops + 1):
-        to_routes[rider, k] = routes[rider, k]
+@inline
+def _copy_unchanged(source: HasRoutes, target: HasRoutes, rider: int) -> None:
+    source.vehicles[rider].changed = False
+    copy_route(source, rider, target, rider)
 
 
 @inner
@@ -175,7 +171,7 @@ def keep(work: Work, kept: Fleet) -> None:
     """Copy the changed routes to `kept`."""
     for rider in range(work.tallies[0].slots):
         if work.vehicles[rider].changed:
-            _copy_route(work.vehicles, work.routes, rider, kept.vehicles, kept.routes)
+            _copy_unchanged(work, kept, rider)
 
 
 @inner
@@ -187,7 +183,7 @@ def go_back(work: Work, kept: Fleet) -> None:
     tally.used = tally.absent = 0
     for rider in range(tally.slots):
         if work.vehicles[rider].changed:
-            _copy_route(kept.vehicles, kept.routes, rider, work.vehicles, work.routes)
+            _copy_unchanged(kept, work, rider)
         tally.used += work.vehicles[rider].stops > 0
         for k in range(1, work.vehicles[rider].stops + 1):
             work.orders[work.routes[rider, k].order].rider = rider
@@ -205,4 +201,4 @@ def note_best(work: Work, best: Fleet, minutes: float, rider_cost: float) -> Non
     if tally.absent == 0 and cost < tally.best_cost:
         tally.best_cost, tally.best_used = cost, tally.used
         for rider in range(tally.slots):
-            _copy_route(work.vehicles, work.routes, rider, best.vehicles, best.routes)
+            _copy_unchanged(work, best, rider)

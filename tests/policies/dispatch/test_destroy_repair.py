@@ -11,9 +11,9 @@ from courierlab.datasets.rules import Pay, Rates, Rules
 from courierlab.datasets.sources import source_class
 from courierlab.datasets.sources.local_shops import LocalShops
 from courierlab.datasets.travel import travel_times, uniform_travel
-from courierlab.policies.dispatch.destroy_repair import bounds
 from courierlab.policies.dispatch.destroy_repair.alns import Alns
 from courierlab.policies.dispatch.destroy_repair.drace import Drace
+from courierlab.policies.search import bounds
 from courierlab.policies.state import CARRIED, DELIVERED, HOME, UNDER_WAY
 from courierlab.workers.run import run_day
 from courierlab.workers.simulation import simulate

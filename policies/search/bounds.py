@@ -9,25 +9,15 @@ import math
 
 import numpy as np
 
-from ....datasets.jit import Record, Records, inline, inner
-from ....datasets.travel import DURATIONS, EARTH_RADIUS, GREAT_CIRCLE, SPEEDS, Travel
-from ...protocol import View
-from ...routing.insertion import Costs, route_cost
-from ...search.plane import apart
-from ...state import DROPOFF
-from .prices import Prices, charge, costs_of
-
-OUTLOOK = np.dtype(
-    [
-        ("place", "c16"),  # of stop 0
-        ("base", "f8"),  # the vehicle's charge, less all that a new route could save
-        ("reach", "f8"),  # the most metres that one unit of cost buys
-        ("slowness", "f8"),  # the least minutes per metre
-        ("cost", "f8"),  # of the present route
-        ("leaf", "i4"),  # of the quadtree
-        ("next", "i4"),  # vehicle in that leaf, or -1
-    ]
-)
+from ...datasets.jit import Record, Records, inline, inner
+from ...datasets.travel import DURATIONS, EARTH_RADIUS, GREAT_CIRCLE, SPEEDS, Travel
+from ..protocol import View
+from ..routing.insertion import Costs, timing_cost
+from ..state import DROPOFF
+from .plan import Plan
+from .plane import apart
+from .quadtree import fill, lower
+from .weights import charge, costs_of
 
 Mark = tuple[int, float, float]  # a stop, and the least time and metres to it
 
@@ -68,11 +58,6 @@ def shrinkage(view: View) -> float:
 
 
 @inline
-def _timing_cost(costs: Costs, dropoff: Record, earliest: float) -> float:
-    return costs.lateness * max(earliest - dropoff.due, 0.0) + costs.delay * earliest
-
-
-@inline
 def _after(first: Record, time: float, trip: float, second: Record) -> float:
     """Return the soonest handover at a drop-off that is `trip` minutes from an earlier stop."""
     return time + first.after + trip + second.before
@@ -99,39 +84,53 @@ def _soonest(route: Records, k: int, slowness: float, last: Mark) -> tuple[float
 
 
 @inner
-def survey(view: View, prices: Prices, vehicle: Record, route: Records, outlook: Record) -> None:
-    """Bring a vehicle's `OUTLOOK` up to date with its scheduled route. `slowness` must be set."""
-    costs, here = costs_of(prices, vehicle), route[0]
-    outlook.place, outlook.cost = here.place, route_cost(view.travel, costs, vehicle, route)
-    outlook.reach = 1.0 / (costs.travel * outlook.slowness)
-    outlook.base = charge(prices, vehicle, view.now) - outlook.cost - _ROUNDING
+def _bound(view: View, plan: Plan, v: int) -> None:
+    vehicle, route, summary = plan.vehicles[v], plan.routes[v], plan.summaries[v]
+    costs, here = costs_of(plan.weights, vehicle), route[0]
+    summary.reach = 1.0 / (costs.travel * summary.slowness)
+    summary.base = charge(plan.weights, vehicle, view.now) - summary.cost - _ROUNDING
     last = 0, here.time, 0.0
     for k in range(1, vehicle.stops + 1):
         if route[k].kind == DROPOFF:
-            time, _, last = _soonest(route, k, outlook.slowness, last)
-            outlook.base += _timing_cost(costs, route[k], time)
+            time, _, last = _soonest(route, k, summary.slowness, last)
+            summary.base += timing_cost(costs, route[k], time)
+
+
+@inner
+def build_index(view: View, plan: Plan) -> None:
+    """Bound every vehicle and sort them into the quadtree. Travel must have a positive weight."""
+    for v in range(len(plan.vehicles)):
+        _bound(view, plan, v)
+    fill(plan.nodes, plan.summaries)
+
+
+@inner
+def update_index(view: View, plan: Plan, v: int) -> None:
+    """Bring the index up to date after a vehicle's route and its cost have changed."""
+    _bound(view, plan, v)
+    lower(plan.nodes, plan.summaries[v])
 
 
 @inline
-def unavoidable_cost(costs: Costs, pair: Records, trip: float) -> float:
+def unavoidable_cost(weights: Record, pair: Records, trip: float) -> float:
     """Return what the time of an order's drop-off costs on any vehicle, given its least trip."""
-    return _timing_cost(costs, pair[1], _after(pair[0], pair[0].earliest, trip, pair[1]))
+    return timing_cost(weights, pair[1], _after(pair[0], pair[0].earliest, trip, pair[1]))
 
 
 @inline
-def too_far(outlook: Record, pickup: complex, direct: float, budget: float) -> bool:
+def too_far(summary: Record, pickup: complex, direct: float, budget: float) -> bool:
     """Whether the way to a pickup and `direct` metres more must cost over the budget."""
-    radius = (budget - outlook.base) * outlook.reach - direct
-    east, north = outlook.place.real - pickup.real, outlook.place.imag - pickup.imag
+    radius = (budget - summary.base) * summary.reach - direct
+    east, north = summary.place.real - pickup.real, summary.place.imag - pickup.imag
     return radius < 0.0 or east * east + north * north > radius * radius
 
 
 @inline
 def too_dear(
-    costs: Costs, vehicle: Record, route: Records, outlook: Record, pair: Records, budget: float
+    costs: Costs, vehicle: Record, route: Records, summary: Record, pair: Records, budget: float
 ) -> bool:
     """Whether a closer bound, which counts deadlines and the other orders, is over the budget."""
-    here, pickup, dropoff, slowness = route[0], pair[0], pair[1], outlook.slowness
+    here, pickup, dropoff, slowness = route[0], pair[0], pair[1], summary.slowness
     approach, direct = apart(here.place, pickup.place), apart(pickup.place, dropoff.place)
     picked = max(here.time + slowness * approach, pickup.earliest) - _ROUNDING
     dropped = _after(pickup, picked, slowness * direct, dropoff)
@@ -142,8 +141,8 @@ def too_dear(
         or dropped + slowness * apart(dropoff.place, vehicle.end) > vehicle.end_by
     ):
         return True
-    budget, per_metre = budget - outlook.base, costs.travel * slowness
-    alone = per_metre * (approach + direct) + _timing_cost(costs, dropoff, dropped)
+    budget, per_metre = budget - summary.base, costs.travel * slowness
+    alone = per_metre * (approach + direct) + timing_cost(costs, dropoff, dropped)
     last = 0, here.time, 0.0
     for k in range(1, vehicle.stops + 1):
         stop = route[k]
@@ -152,19 +151,19 @@ def too_dear(
         # Each drop-off comes before the pair, within it or after it.
         time, way, last = _soonest(route, k, slowness, last)
         to_pickup, to_dropoff = apart(stop.place, pickup.place), apart(stop.place, dropoff.place)
-        counted = _timing_cost(costs, stop, time)
+        counted = timing_cost(costs, stop, time)
 
         later = max(time + stop.after + slowness * to_pickup + pickup.before, picked)
         before = per_metre * (way + to_pickup + direct)
-        before += _timing_cost(costs, dropoff, _after(pickup, later, slowness * direct, dropoff))
+        before += timing_cost(costs, dropoff, _after(pickup, later, slowness * direct, dropoff))
 
         later = max(time, _after(pickup, picked, slowness * to_pickup, stop))
         within = per_metre * (max(way, approach + to_pickup) + to_dropoff)
-        within += _timing_cost(costs, stop, later) - counted
-        within += _timing_cost(costs, dropoff, _after(stop, later, slowness * to_dropoff, dropoff))
+        within += timing_cost(costs, stop, later) - counted
+        within += timing_cost(costs, dropoff, _after(stop, later, slowness * to_dropoff, dropoff))
 
         later = max(time, _after(dropoff, dropped, slowness * to_dropoff, stop))
-        after = alone + per_metre * to_dropoff + _timing_cost(costs, stop, later) - counted
+        after = alone + per_metre * to_dropoff + timing_cost(costs, stop, later) - counted
         if min(before, within, after) > budget:
             return True
     return alone > budget
