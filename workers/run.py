@@ -9,9 +9,10 @@ from ..datasets.errors import InputError
 from ..datasets.randomness.streams import DayKey
 from ..policies.protocol import Team
 from .audit import audit
+from .engine.actors import start_policy
 from .metrics import measure
 from .outcome import Keep, Outcome
-from .simulation import simulate, start_policy
+from .simulation import simulate
 from .tables import run_tables
 
 WARM_UP_ORDERS = 30

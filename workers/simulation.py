@@ -1,202 +1,252 @@
-"""Simulate one day under one policy."""
+"""A day that can be stepped, driven from outside and forked."""
 
+import bisect
+import copy
 import math
-from numbers import Real
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
+from pydantic import ValidationError
 
 from ..datasets.day import Day
 from ..datasets.errors import InputError
-from ..datasets.jit import Records, fixed, hot
+from ..datasets.jit import Records, fixed
 from ..datasets.randomness.streams import DayKey
-from ..datasets.travel import Travel
-from ..policies.decision import STEP, Decision
+from ..datasets.sources import source_class
+from ..policies.catalogue import policy_class
 from ..policies.heatmap import Heatmap
-from ..policies.protocol import Context, Team, View
-from ..policies.state import EXPIRED, STOP, WAITING
+from ..policies.protocol import View
 from .behaviours import Actor, heatmap, start_behaviour
-from .engine.clock import advance
-from .engine.faults import FINE, NEEDS_ROOM, RULES, IllegalDecision
-from .engine.state import ON_DUTY_LIST, OPEN_LIST, WAITING_LIST, State, Travels, initial_state
-from .engine.steps import carry_out
-from .record import LEG, Record
-
-SHORTEST_INTERVAL = 1 / 60
-MAX_ROUTE_BYTES = 2**31
-_NO_STEPS = np.empty(0, STEP)
+from .engine.actors import Actors, copy_actors, start_policy, timetable
+from .engine.faults import NEEDS_ROOM, IllegalDecision
+from .engine.futures import sampled_future
+from .engine.state import Rows, State, Travels, initial_state, planned_travel
+from .engine.turns import NO_STEPS, as_steps, final_record, grown, refusal, take_turn, windows
+from .metrics import measure
+from .record import Record
 
 
-@hot
-def _turn(
-    state: State, travels: Travels, steps: Records, behaviour: bool, until: float
-) -> tuple[int, int, int, int, int, int]:
-    """Apply a decision and move on: in one call, because calls from Python are what costs.
+class ByHand:
+    """The policy of a simulation that has none: it leaves each minute's decision to the caller."""
 
-    Returns FINE and the lengths of the view's arrays, or a fault, its courier and its order.
+    interval = 1.0
+
+    def decide(self, view: View) -> None:
+        """Decide nothing."""
+
+
+class Simulation:
+    """One day, paused whenever its dispatcher is to decide.
+
+    Couriers' own behaviour and a policy's add-ons act between the pauses.
+
+    Args:
+        day: The day to play. `Simulation.of` makes one from a scenario's table.
+        policy: A policy, or the name of a built-in one. It sets the times of the pauses and
+            answers `decide`. Without one, the day pauses every minute.
+        key: What the random streams of the policy and the couriers' behaviour derive from.
+
+    Attributes:
+        day: The day being played, its future included.
+        done: Whether the last order is closed or the last courier is off.
+
+    Raises:
+        InputError: If the policy cannot work on the day.
     """
-    if len(steps):
-        fault, courier, order = carry_out(state, travels.planned, steps, behaviour)
-        if fault:
-            return fault, courier, order, 0, 0, 0
-    advance(state, travels, until)
-    counts = state.counts[0]
-    return FINE, counts.placed, counts.known, counts.waiting, counts.open_orders, counts.on_duty
 
+    def __init__(self, day: Day, policy: Any = None, key: DayKey | None = None) -> None:
+        self.day, self.done, self._key = day, False, key or DayKey(0, day.name)
+        self._hold(initial_state(day))
+        self._schedule(self._behaviours(), policy, -math.inf)
+        self.step()
 
-def _planned_travel(day: Day) -> Travel:
-    return day.travel if day.planning_travel is None else day.planning_travel
+    @classmethod
+    def of(
+        cls, scenario: Mapping[str, Any], policy: Any = None, *, seed: int = 1,
+        day: str | None = None, crowd: int = 0,
+    ) -> Self:  # fmt: skip
+        """Start the day that an experiment with this scenario and seed would play.
 
+        Args:
+            scenario: A scenario's table, such as `{"source": "city"}`.
+            policy: As for `Simulation`.
+            seed: The experiment's seed.
+            day: The day's name; by default the first.
+            crowd: The number of the crowd's realisation.
 
-def start_policy(policy: Any, day: Day, key: DayKey) -> list[tuple[str, Actor]]:
-    """Return the named actors of a policy. Raises InputError if it cannot work on the day."""
-    travel = _planned_travel(day)
-    actors = []
-    for turn, member in enumerate(policy.members if isinstance(policy, Team) else (policy,)):
-        name, interval = type(member).__name__, getattr(member, "interval", None)
-        if interval is not None and not (
-            isinstance(interval, Real) and SHORTEST_INTERVAL <= float(interval) < math.inf
-        ):
-            raise InputError(
-                f"Policy {name}: interval must be at least 1/60 of a minute, or None to decide "
-                f"on each order, not {interval!r}."
+        Raises:
+            InputError: If a setting or the day is unknown, or the scenario counts drivers by zone.
+        """
+        settings = dict(scenario)
+        source = source_class(settings.pop("source", ""))
+        try:
+            world = source.model_validate(settings).open()
+        except ValidationError as error:
+            raise InputError(str(error)) from error
+        if source.simulator != "points":
+            raise InputError("This scenario counts drivers by zone, and cannot be stepped.")
+        key = DayKey(seed, day or world.names(1)[0], crowd)
+        if world.found is not None and key.day not in world.found:
+            raise InputError(f"The scenario has no day {day!r}.")
+        return cls(world.day(key), policy, key)
+
+    @property
+    def view(self) -> View:
+        """The present. Its arrays are read-only windows, so copy what must outlive a step."""
+        orders, couriers, routes, waiting, open_orders, on_duty = self._windows
+        _, placed, known, n_waiting, n_open, n_on_duty = self._counts
+        return View(
+            self._now, orders[:placed], couriers[:known], routes[:known], waiting[:n_waiting],
+            open_orders[:n_open], on_duty[:n_on_duty], self.day.rules, self._travels.planned,
+        )  # fmt: skip
+
+    def decide(self) -> Any:
+        """Return the policy's decision for the present view, without applying it."""
+        return self._actors[self._dispatcher][1].decide(self.view)
+
+    def apply(self, decision: Any) -> None:
+        """Carry out a `Decision` now, without moving the clock.
+
+        Raises:
+            IllegalDecision: If it breaks a rule. The simulation is then as it was.
+        """
+        self._turn(self._dispatcher, decision, self._now)
+
+    def step(self, decision: Any = None) -> None:
+        """Apply a decision, if one is given, and move on to the next pause or the day's end.
+
+        Raises:
+            IllegalDecision: As `apply` does.
+        """
+        who, times, total = self._dispatcher, self._times, len(self.day.orders)
+        while True:
+            over = self._next >= len(times)
+            self._turn(who, decision, math.inf if over else times[self._next])
+            _, placed, _, waiting, open_orders, _ = self._counts
+            if over or (placed == total and not open_orders):
+                self._turn(who, None, math.inf)
+                # A policy's context refers back here; letting it go frees the day's arrays at once.
+                self._actors = [(name, Actor(1.0, ByHand().decide)) for name, _ in self._actors]
+                self.done = True
+                return
+            who, decision = self._turns[self._next], None
+            self._next += 1
+            interval, decide = self._actors[who][1]
+            if interval or waiting:
+                if who == self._dispatcher:
+                    return
+                decision = decide(self.view)
+
+    def run(self) -> Record:
+        """Let the policy decide for the rest of the day, and return the record.
+
+        Raises:
+            IllegalDecision: If the policy breaks a rule.
+        """
+        while not self.done:
+            self.step(self.decide())
+        return final_record(self._state)
+
+    def metrics(self) -> dict[str, float]:
+        """Finish the day as `run` does, and return the columns of its row in `runs`."""
+        return measure(self.day, self.run())
+
+    def fork(self, policy: Any = None) -> Self:
+        """Return an independent copy, which meets the same true future.
+
+        Args:
+            policy: One that takes over the routes as they stand, beginning with the present
+                decision. By default the copy has a copy of the policy, memory included.
+
+        Raises:
+            InputError: If the policy cannot be copied, or the new one cannot work on the day.
+        """
+        twin, day = copy.copy(self), self.day
+        twin._hold(State._make(copy.deepcopy(field) for field in self._state))
+        same = {id(part): part for part in (day, day.forecast, *self._travels)} | {id(self): twin}
+        if policy is None:
+            twin._actors = copy_actors(self._actors, same)
+        else:
+            twin._schedule(copy_actors(self._actors[: self._dispatcher], same), policy, self._now)
+        return twin
+
+    def fork_sampled(self, policy: Any, rng: np.random.Generator, minutes: float = 60.0) -> Self:
+        """Return an independent copy for looking ahead, which holds nothing of the true future.
+
+        Orders come from the forecast, no further crowd couriers appear, and trips, food and offers
+        turn out as the view expects.
+
+        Args:
+            policy: The policy that plays the copy, as for `Simulation`.
+            rng: The source of the sampled future.
+            minutes: For how long new orders keep coming.
+
+        Raises:
+            InputError: If the scenario has no forecast, or the policy cannot work on the day.
+        """
+        twin = copy.copy(self)
+        twin.day, state = sampled_future(self.day, self._state, rng, 0 if self.done else minutes)
+        twin._key = DayKey(int(rng.integers(2**62)), self._key.day)
+        twin._hold(state)
+        twin._schedule(twin._behaviours(), policy, self._now)
+        return twin
+
+    def _hold(self, state: State) -> None:
+        self._state, self._windows = state, windows(state)
+        self._saved = Rows._make(np.empty_like(rows) for rows in state[: len(Rows._fields)])
+        self._travels = Travels(self.day.travel, planned_travel(self.day))
+
+    def _behaviours(self) -> Actors:
+        return [
+            (
+                behaviour.kind,
+                start_behaviour(behaviour, self.day, self._key.of_crowd(behaviour.kind)),
             )
-        hindsight = day.orders if getattr(member, "hindsight", False) is True else None
-        rng = key.of_crowd(f"policy {turn}")
-        context = Context(
-            day.rules, day.pay, travel, day.forecast, rng, day.heatmap_response, hindsight
+            for behaviour in self.day.behaviours
+        ]
+
+    def _schedule(self, behaviours: Actors, policy: Any, now: float) -> None:
+        """Start a policy, and find the first waking after the dispatcher's turn at `now`."""
+        policy = policy_class(policy)() if isinstance(policy, str) else policy
+        started = start_policy(
+            ByHand() if policy is None else policy, self.day, self._key, self.fork_sampled
         )
-        decide: Any = member.start(context) if hasattr(member, "start") else None
-        decide = decide or getattr(member, "decide", None)
-        if not callable(decide):
-            raise InputError(
-                f"Policy {name} needs a method decide(view), or start(context) that returns one."
+        self._actors, self._dispatcher, self._now = behaviours + started, len(behaviours), now
+        self._times, self._turns = times, turns = timetable(self.day, self._actors)
+        self._next = bisect.bisect(
+            range(len(times)), (now, self._dispatcher), key=lambda i: (times[i], turns[i])
+        )
+        like = self._state, self._saved, self._travels, NO_STEPS, False, 0.0
+        self._take_turn = fixed(take_turn, *like) if len(times) > 250 else take_turn
+
+    def _turn(self, who: int, answer: Any, until: float) -> None:
+        """Apply an actor's answer, and let everything up to `until` happen."""
+        name, behaviour = self._actors[who][0], who < self._dispatcher
+        if isinstance(answer, Heatmap):
+            answer, behaviour = heatmap.answer(answer, self.view, self.day, self._key), True
+        steps: Records = NO_STEPS if answer is None else as_steps(name, answer)
+        while True:
+            result = self._take_turn(
+                self._state, self._saved, self._travels, steps, behaviour, until
             )
-        actors.append((name, Actor(interval, decide)))  # pyright: ignore[reportArgumentType]
-    return actors
-
-
-def _timetable(day: Day, actors: list[Actor]) -> tuple[list[float], list[int]]:
-    """Return every waking in order: its time, and which actor wakes."""
-    placed = day.orders["placed"]
-    first = min(placed[0], day.couriers["on"].min(initial=math.inf))
-    last = max(placed[-1], day.couriers["off"].max(initial=-math.inf))
-    wakings = []
-    for actor in actors:
-        step = float(actor.interval or 1.0)
-        ticks = step * np.arange(math.ceil(first / step), math.ceil(last / step) + 1)
-        wakings.append(ticks if actor.interval else np.union1d(ticks, placed))
-    times = np.concatenate(wakings)
-    who = np.repeat(np.arange(len(actors)), [len(own) for own in wakings])
-    order = np.argsort(times, kind="stable")
-    return times[order].tolist(), who[order].tolist()
-
-
-def _grown(state: State, steps: Records) -> State:
-    """Return the state with room for a decision in its routes and its record."""
-    added = np.bincount(steps["courier"].clip(-1, len(state.couriers)) + 1)[1:].max(initial=0)
-    needed, width = state.couriers["stops"].max() + added + 1, state.routes.shape[1]
-    if needed > width:
-        shape = (len(state.couriers), max(needed, 2 * width))
-        if math.prod(shape) * STOP.itemsize > MAX_ROUTE_BYTES:
-            raise IllegalDecision(
-                f"A route of {needed:,} stops is too long for this many couriers."
-            )
-        routes = np.zeros(shape, STOP)
-        routes[:, :width] = state.routes
-        return state._replace(routes=routes)
-    legs = np.zeros(2 * len(state.legs) + len(steps), LEG)
-    legs[: len(state.legs)] = state.legs
-    return state._replace(legs=legs)
-
-
-def _windows(state: State) -> list[Any]:
-    """Return read-only windows on the arrays that make up a view."""
-    lists = (state.order_lists[WAITING_LIST], state.order_lists[OPEN_LIST])
-    arrays = (state.orders, state.couriers, state.routes, *lists, state.courier_lists[ON_DUTY_LIST])
-    windows = [array.view() for array in arrays]
-    for window in windows:
-        window.flags.writeable = False
-    return windows
-
-
-def _as_steps(name: str, answer: Any) -> Records:
-    if answer is None:
-        return _NO_STEPS
-    if isinstance(answer, Decision):
-        return answer.steps()
-    if isinstance(answer, np.ndarray) and answer.dtype == STEP and answer.ndim == 1:
-        return answer if answer.flags.carray else answer.copy()
-    raise IllegalDecision(f"Policy {name} returned a {type(answer).__name__}, not a Decision.")
-
-
-def _refusal(day: Day, state: State, name: str, fault: int, courier: int, order: int) -> str:
-    now, placed, known = state.counts[["now", "placed", "known"]][0].item()
-    who = [f"Policy {name}, minute {now:g}"]
-    if courier != -1:
-        who.append(f"courier {day.courier_ids[courier] if 0 <= courier < known else courier}")
-    if order != -1:
-        who.append(f"order {day.order_ids[order] if 0 <= order < placed else order}")
-    return f"{', '.join(who)}: {RULES[fault]}."
+            if not result[0]:
+                self._counts, self._now = result, until
+                return
+            if result[0] != NEEDS_ROOM:
+                raise IllegalDecision(refusal(self.day, self._state, name, *result[:3]))
+            self._hold(grown(self._state, steps))
 
 
 def simulate(day: Day, policy: Any, key: DayKey | None = None) -> Record:
-    """Run a day under a policy and return the record. Raises IllegalDecision.
-
-    At any one moment behaviours act first, then the policy, then its add-ons. Waking ends once
-    the last order is closed or the last courier is off.
-    """
-    key = key or DayKey(0, day.name)
-    named = [
-        (behaviour.kind, start_behaviour(behaviour, day, key.of_crowd(behaviour.kind)))
-        for behaviour in day.behaviours
-    ] + start_policy(policy, day, key)
-    actors = [actor for _, actor in named]
-    times, turns = _timetable(day, actors) if len(day.orders) else ([], [])
-    state, rules, total = initial_state(day), day.rules, len(day.orders)
-    travel = _planned_travel(day)
-    travels, behaviours = Travels(day.travel, travel), len(day.behaviours)
-    orders, couriers, routes, waiting, open_orders, on_duty = _windows(state)
-
-    steps, name, behaviour = _NO_STEPS, "", False
-    take_turn = fixed(_turn, state, travels, steps, behaviour, 0.0) if len(times) > 250 else _turn
-    for now, turn in zip([*times, math.inf], [*turns, -1], strict=True):
-        while (result := take_turn(state, travels, steps, behaviour, now))[0] == NEEDS_ROOM:
-            state = _grown(state, steps)
-            routes = _windows(state)[2]
-        fault, placed, known, n_waiting, n_open, n_on_duty = result
-        if fault:
-            raise IllegalDecision(_refusal(day, state, name, fault, placed, known))
-        steps = _NO_STEPS
-        if turn < 0 or (placed == total and not n_open):
-            break
-        name, (interval, decide) = named[turn]
-        if interval or n_waiting:
-            view = View(
-                now, orders[:placed], couriers[:known], routes[:known], waiting[:n_waiting],
-                open_orders[:n_open], on_duty[:n_on_duty], rules, travel,
-            )  # fmt: skip
-            answer, behaviour = decide(view), turn < behaviours
-            if isinstance(answer, Heatmap):
-                answer, behaviour = heatmap.answer(answer, view, day, key), True
-            steps = _as_steps(name, answer)
-    _turn(state, travels, _NO_STEPS, False, math.inf)
-    return _record(state)
+    """Play a whole day under a policy and return its record. See `Simulation` for the rest."""
+    return Simulation(day, policy, key).run()
 
 
 def rehearse(day: Day, policy: Any) -> None:
     """Show a policy an empty view, which compiles it without compiling the engine."""
-    travel = _planned_travel(day)
-    nothing = [window[:0] for window in _windows(initial_state(day))]
+    travel = planned_travel(day)
+    nothing = [window[:0] for window in windows(initial_state(day))]
     view = View._make([0.0, *nothing, day.rules, travel])
     for _, actor in start_policy(policy, day, DayKey(0, day.name)):
         actor.decide(view)
-
-
-def _record(state: State) -> Record:
-    orders, counts = state.orders, state.counts[0]
-    orders["ready"] = state.true_orders["ready"]
-    orders["status"][orders["status"] == WAITING] = EXPIRED
-    legs = state.legs[: counts["legs"]]
-    by_courier = np.argsort(legs["courier"], kind="stable")
-    return Record(orders, state.couriers, legs.take(by_courier), int(counts["declined"]))

@@ -30,7 +30,7 @@ def answer(heatmap: Heatmap, view: View, day: Day, key: DayKey) -> Records:
     here = zones_of(view.couriers[couriers], centres)
     response = make_response(borders & ~np.eye(zones, dtype=bool), chances)
     below = np.cumsum(transition(response, levels.astype(np.int64))[:zones, :zones], axis=1)
-    luck = key.of_crowd(f"heatmap {view.now:.3f}").random(len(day.couriers))[couriers]
-    there = (below[here] <= luck[:, None] * below[here, -1:]).sum(axis=1)
+    draws = key.of_crowd(f"heatmap {view.now:.3f}").random(len(day.couriers))[couriers]
+    there = (below[here] <= draws[:, None] * below[here, -1:]).sum(axis=1)
     moving = there != here
     return drift_steps(couriers[moving], centres[there[moving]])

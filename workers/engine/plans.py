@@ -46,7 +46,7 @@ def show_times(state: State, number: int) -> None:
 def replan(state: State, travel: Travel, number: int) -> None:
     """Schedule a route again from what is known now.
 
-    A limit that bad luck has already broken is moved to the time now expected, so that a policy
+    A limit that chance has already broken is moved to the time now expected, so that a policy
     may keep the plan but not make it worse.
     """
     courier, route, now = state.couriers[number], state.routes[number], state.counts[0].now

@@ -73,11 +73,26 @@ class State(NamedTuple):
     seed: int
 
 
+class Rows(NamedTuple):
+    """The arrays that a decision changes, or space to save them in until it proves legal."""
+
+    orders: Records
+    couriers: Records
+    routes: Records
+    true_orders: Records
+    true_couriers: Records
+
+
 class Travels(NamedTuple):
     """The travel model that the world runs on, and the one that plans are held to."""
 
     true: Travel
     planned: Travel
+
+
+def planned_travel(day: Day) -> Travel:
+    """Return the travel model that policies are told of."""
+    return day.travel if day.planning_travel is None else day.planning_travel
 
 
 def initial_state(day: Day) -> State:

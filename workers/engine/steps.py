@@ -39,7 +39,7 @@ from .faults import (
     UNREACHABLE,
 )
 from .plans import limit_of, show_times
-from .state import OPEN_LIST, State
+from .state import OPEN_LIST, Rows, State
 
 
 @inline
@@ -119,7 +119,7 @@ def _add_stop(state: State, step: Record) -> int:
             set_dropoff(stop, order, step.order, state.rules)
     stop.hold, stop.latest = step.hold, limit_of(state, courier, stop)
     if expected > stop.latest:
-        stop.latest = expected  # Already late through bad luck: see `replan`.
+        stop.latest = expected  # Already late through chance: see `replan`.
     courier.stops += 1
     return FINE
 
@@ -170,19 +170,49 @@ def _settle(state: State, travel: Travel) -> None:
 
 
 @inner
-def carry_out(
-    state: State, travel: Travel, steps: Records, behaviour: bool
-) -> tuple[int, int, int]:
-    """Apply a decision. Return FINE, or a fault with the courier and the order concerned.
+def _copy_rows(source: Rows, target: Rows, steps: Records) -> None:
+    """Copy the rows that the steps can change."""
+    last = -1
+    for step in steps:
+        if step.kind <= DROPOFF or step.kind == REJECT:
+            target.orders[step.order] = source.orders[step.order]
+            target.true_orders[step.order] = source.true_orders[step.order]
+        if step.kind == REJECT or step.courier == last:
+            continue
+        last = step.courier
+        courier, hidden = source.couriers[last], source.true_couriers[last]
+        target.couriers[last], target.true_couriers[last] = courier, hidden
+        for k in range(courier.stops + hidden.added + 1):
+            target.routes[last, k] = source.routes[last, k]
+            order = source.routes[last, k].order
+            if k <= courier.stops and order >= 0:
+                target.orders[order] = source.orders[order]
+                target.true_orders[order] = source.true_orders[order]
 
-    After NEEDS_ROOM nothing has changed; after any other fault the state is spoilt.
-    """
+
+@inner
+def carry_out(
+    state: State, saved: Rows, travel: Travel, steps: Records, behaviour: bool
+) -> tuple[int, int, int]:
+    """Apply a decision, or change nothing and return a fault with its courier and order."""
     for step in steps:
         fault = _malformed(state, step, behaviour)
         if fault:
             return fault, step.courier, step.order
     if not _has_room(state, steps):
         return NEEDS_ROOM, -1, -1
+    live = Rows(state.orders, state.couriers, state.routes, state.true_orders, state.true_couriers)
+    _copy_rows(live, saved, steps)
+    fault, courier, order = _take_steps(state, travel, steps)
+    if fault:
+        _copy_rows(saved, live, steps)
+    else:
+        _settle(state, travel)
+    return fault, courier, order
+
+
+@inner
+def _take_steps(state: State, travel: Travel, steps: Records) -> tuple[int, int, int]:
     for step in steps:
         if step.kind == CLEAR:
             _clear(state, step.courier)
@@ -205,5 +235,4 @@ def carry_out(
             if fault:
                 return fault, step.courier, order_number  # pyright: ignore[reportReturnType]
             show_times(state, step.courier)
-    _settle(state, travel)
     return FINE, -1, -1

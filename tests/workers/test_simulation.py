@@ -1,0 +1,166 @@
+"""Stepping, illegal decisions and forks, against an unbroken run of the same day."""
+
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from courierlab import pipeline
+from courierlab.datasets import InputError
+from courierlab.datasets.day import Surprises
+from courierlab.datasets.randomness.streams import DayKey
+from courierlab.datasets.sources.city import City
+from courierlab.policies import Decision
+from courierlab.policies.catalogue import policy_class
+from courierlab.policies.decision import STEP
+from courierlab.policies.relocation import with_relocation
+from courierlab.workers import IllegalDecision, Simulation, simulate
+from support.days import random_day, street
+
+KEY = DayKey(1, "0001")
+NOISY = {
+    "orders_per_day": 150, "late_food_share": 0.3, "travel_noise": 0.3, "decline_chance": 0.2,
+    "cancel_share": 0.1, "diversion": True, "drift": True,
+}  # fmt: skip
+
+
+def town(**changes):
+    return City(**NOISY | changes).open().day(KEY)
+
+
+def fields(rows):
+    """Return a table's values, without the padding between them."""
+    return [rows[name].tobytes() for name in rows.dtype.names]
+
+
+def content(record):
+    return fields(record.orders), fields(record.legs), record.declined
+
+
+def until(minute, simulation):
+    while simulation.view.now < minute:
+        simulation.step(simulation.decide())
+    return simulation
+
+
+@pytest.mark.parametrize("name", ["nearest", "rolling-horizon", "insertion", "anticipate"])
+def test_a_day_stepped_by_hand_equals_simulate(name):
+    for day in [town(), *map(random_day, range(40))]:
+        simulation = Simulation(day, name)
+        while not simulation.done:
+            simulation.apply(simulation.decide())
+            simulation.step()
+        assert content(simulation.run()) == content(simulate(day, name))
+
+
+def test_the_view_shows_a_decision_before_the_clock_moves():
+    simulation = Simulation(street())
+    simulation.apply(Decision().assign(0, 0))
+    view = simulation.view
+    assert (view.now, view.waiting.tolist(), view.idle.tolist()) == (0, [1], [])
+    assert view.couriers["free_at"][0] == 5 + 2 + 10 + 4
+    assert simulation.metrics()["delivered"] == 1
+
+
+def test_illegal_decisions_leave_no_trace():
+    """Each turn first tries the policy's own decision with one wrong step somewhere in it."""
+    rng, refused = np.random.default_rng(1), 0
+    for day in map(random_day, range(40)):
+        simulation = Simulation(day, "anticipate")
+        while not simulation.done:
+            decision, view = simulation.decide(), simulation.view
+            if len(decision) and len(view.waiting):
+                before = [fields(rows) for rows in (view.orders, view.couriers)]
+                second = Decision().pickup(rng.choice(view.on_duty), rng.choice(view.waiting))
+                wrong = np.insert(decision, rng.integers(len(decision) + 1), second.steps())
+                with pytest.raises(IllegalDecision):
+                    simulation.step(wrong.astype(STEP))
+                view, refused = simulation.view, refused + 1
+                assert [fields(rows) for rows in (view.orders, view.couriers)] == before
+            simulation.step(decision)
+        assert content(simulation.run()) == content(simulate(day, "anticipate"))
+    assert refused > 200
+
+
+@pytest.mark.parametrize(
+    "name", ["rolling-horizon", "insertion", "rollout", "drace", "alns", "matching", "anticipate"]
+)
+def test_a_fork_played_on_equals_its_original_and_leaves_it_alone(name):
+    def policy():
+        return with_relocation(policy_class(name)(), "central")
+
+    day = town(guarantee="utilisation")
+    whole = content(simulate(day, policy(), KEY))
+    original = until(750, Simulation(day, policy(), KEY))
+    assert content(original.fork().run()) == whole
+    assert content(original.fork("nearest").run()) != whole
+    assert content(original.run()) == whole
+
+
+def test_a_policy_that_cannot_be_copied_is_named_as_the_cause():
+    class Locked:
+        interval, decide = 1, None
+
+        def __init__(self):
+            self.decide = lambda view, lock=threading.Lock(): None  # noqa: B008
+
+    with pytest.raises(InputError, match="policy cannot be copied"):
+        Simulation(street(), Locked()).fork()
+
+
+def test_a_sampled_fork_is_the_same_whatever_the_true_future():
+    day, now = town(drift=False), 760
+    past, known = day.orders["placed"] <= now, ~day.couriers["crowd"] | (day.couriers["on"] <= now)
+    orders, couriers, true = day.orders.copy(), day.couriers.copy(), day.surprises
+    orders["dropoff"][~past] += 700
+    couriers["start"][~known] += 900
+    later = {
+        name: np.where(times > now, times + 9, times)
+        for name, times in (("ready", true.ready), ("cancelled", true.cancelled))
+    }
+    other = replace(day, orders=orders, couriers=couriers, surprises=replace(true, **later))
+    pair = [until(now, Simulation(each, "anticipate")) for each in (day, other)]
+
+    def sampled(simulation, seed):
+        return simulation.fork_sampled("nearest", np.random.default_rng(seed), 90).run()
+
+    first = sampled(pair[0], 1)
+    assert content(first) == content(sampled(pair[1], 1)) != content(sampled(pair[0], 2))
+    assert first.orders["placed"][past.sum() :].min() > now
+    assert np.isfinite(first.orders["dropoff_at"][past.sum() :]).mean() > 0.8
+    assert content(pair[0].run()) != content(pair[1].run())
+
+
+def test_a_sampled_fork_expects_a_slow_trip_to_end_as_planned():
+    day = street(surprises=Surprises(travel_noise=1.0, seed=3))
+    simulation = Simulation(day)
+    simulation.step(Decision().assign(0, 0))
+    fork = simulation.fork_sampled(None, np.random.default_rng(0), 0)
+    assert fork.run().orders["dropoff_at"][0] == 5 + 2 + 10 + 2
+    assert simulation.run().orders["dropoff_at"][0] != 19
+
+
+def test_a_policy_looks_ahead_through_its_context():
+    seen = []
+
+    class Curious:
+        interval = 60
+
+        def start(self, context):
+            return lambda view: seen.append(context.fork("nearest", context.rng, 30).day)
+
+    day = town()
+    simulate(day, Curious())
+    sampled = np.concatenate([d.orders["placed"][d.order_ids == "sampled-1"] for d in seen])
+    assert len(sampled) > 5
+    assert not np.isin(sampled, day.orders["placed"]).any()
+
+
+def test_a_scenario_gives_the_day_that_an_experiment_plays():
+    scenario = {"source": "city", **NOISY}
+    experiment = {"seed": 4, "scenarios": {"a": scenario}, "policies": {"b": {"use": "nearest"}}}
+    metrics = Simulation.of(scenario, "nearest", seed=4, day="0002").metrics()
+    assert metrics["cost_total"] == pipeline.repeat(experiment, day="0002")["cost_total"].item()
+    with pytest.raises(InputError, match="suply"):
+        Simulation.of({"source": "city", "suply": 1})

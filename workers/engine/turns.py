@@ -1,0 +1,96 @@
+"""One turn of the engine: apply a decision and move on, and what Python needs around that."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...datasets.day import Day
+from ...datasets.jit import Records, hot
+from ...policies.decision import STEP, Decision
+from ...policies.state import EXPIRED, STOP, WAITING
+from ..record import LEG, Record
+from .clock import advance
+from .faults import FINE, RULES, IllegalDecision
+from .state import ON_DUTY_LIST, OPEN_LIST, WAITING_LIST, Rows, State, Travels
+from .steps import carry_out
+
+MAX_ROUTE_BYTES = 2**31
+NO_STEPS = np.empty(0, STEP)
+
+
+@hot
+def take_turn(
+    state: State, saved: Rows, travels: Travels, steps: Records, behaviour: bool, until: float
+) -> tuple[int, int, int, int, int, int]:
+    """Apply a decision and move on: in one call, because calls from Python are what costs.
+
+    Returns FINE and the lengths of the view's arrays, or a fault, its courier and its order.
+    """
+    if len(steps):
+        fault, courier, order = carry_out(state, saved, travels.planned, steps, behaviour)
+        if fault:
+            return fault, courier, order, 0, 0, 0
+    advance(state, travels, until)
+    counts = state.counts[0]
+    return FINE, counts.placed, counts.known, counts.waiting, counts.open_orders, counts.on_duty
+
+
+def grown(state: State, steps: Records) -> State:
+    """Return the state with room for a decision in its routes and its record."""
+    added = np.bincount(steps["courier"].clip(-1, len(state.couriers)) + 1)[1:].max(initial=0)
+    needed, width = state.couriers["stops"].max() + added + 1, state.routes.shape[1]
+    if needed > width:
+        shape = (len(state.couriers), max(needed, 2 * width))
+        if math.prod(shape) * STOP.itemsize > MAX_ROUTE_BYTES:
+            raise IllegalDecision(
+                f"A route of {needed:,} stops is too long for this many couriers."
+            )
+        routes = np.zeros(shape, STOP)
+        routes[:, :width] = state.routes
+        return state._replace(routes=routes)
+    legs = np.zeros(2 * len(state.legs) + len(steps), LEG)
+    legs[: len(state.legs)] = state.legs
+    return state._replace(legs=legs)
+
+
+def windows(state: State) -> list[Any]:
+    """Return read-only windows on the arrays that make up a view."""
+    lists = (state.order_lists[WAITING_LIST], state.order_lists[OPEN_LIST])
+    arrays = (state.orders, state.couriers, state.routes, *lists, state.courier_lists[ON_DUTY_LIST])
+    views = [array.view() for array in arrays]
+    for window in views:
+        window.flags.writeable = False
+    return views
+
+
+def as_steps(name: str, answer: Any) -> Records:
+    """Return an actor's answer as `STEP` rows. Raises IllegalDecision."""
+    if answer is None:
+        return NO_STEPS
+    if isinstance(answer, Decision):
+        return answer.steps()
+    if isinstance(answer, np.ndarray) and answer.dtype == STEP and answer.ndim == 1:
+        return answer if answer.flags.carray else answer.copy()
+    raise IllegalDecision(f"Policy {name} returned a {type(answer).__name__}, not a Decision.")
+
+
+def refusal(day: Day, state: State, name: str, fault: int, courier: int, order: int) -> str:
+    """Return the message for a fault."""
+    now, placed, known = state.counts[["now", "placed", "known"]][0].item()
+    who = [f"Policy {name}, minute {now:g}"]
+    if courier != -1:
+        who.append(f"courier {day.courier_ids[courier] if 0 <= courier < known else courier}")
+    if order != -1:
+        who.append(f"order {day.order_ids[order] if 0 <= order < placed else order}")
+    return f"{', '.join(who)}: {RULES[fault]}."
+
+
+def final_record(state: State) -> Record:
+    """Return the record of a day that is over."""
+    orders, counts = state.orders, state.counts[0]
+    orders["ready"] = state.true_orders["ready"]
+    orders["status"][orders["status"] == WAITING] = EXPIRED
+    legs = state.legs[: counts["legs"]]
+    by_courier = np.argsort(legs["courier"], kind="stable")
+    return Record(orders, state.couriers, legs.take(by_courier), int(counts["declined"]))
