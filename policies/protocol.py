@@ -89,6 +89,8 @@ class Context:
         rng: The stream for the policy's own sampling, apart from those of the world.
         heatmap_response: The chances with which couriers follow a heatmap; None for the usual.
         hindsight: The day's orders, for a policy that declares `hindsight`; otherwise None.
+        fork: `fork(policy, rng, minutes)` returns a `Simulation` of the present with a sampled
+            future, for looking ahead. See `Simulation.fork_sampled`.
     """
 
     rules: Rules
@@ -98,6 +100,7 @@ class Context:
     rng: np.random.Generator
     heatmap_response: tuple[tuple[float, ...], ...] | None = None
     hindsight: Records | None = None
+    fork: Callable[..., Any] | None = None
 
 
 Decide = Callable[[View], Decision | Heatmap | Records | None]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ....datasets.day import Day
 from ....datasets.randomness.streams import stream
 from ....datasets.riders.requirements import Requirements
-from ....policies.planners.riders.cells import Cell, Trouble, cut
+from ....policies.planners.riders.cells import Cell, InfeasibleOrder, cut
 from ....policies.planners.riders.settings import Cutting
 from ....policies.planners.routes.settings import RouteSearch
 from ....policies.planners.routes.solution import RoutePlan
@@ -23,7 +23,7 @@ class FirstStage(NamedTuple):
 
     need: Requirements
     cells: list[tuple[Cell, RoutePlan]]
-    troubles: list[Trouble]
+    troubles: list[InfeasibleOrder]
 
     @property
     def last_pickup(self) -> NDArray[np.float64]:

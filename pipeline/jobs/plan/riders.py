@@ -14,7 +14,7 @@ from ....datasets.randomness.streams import DayKey
 from ....datasets.reading import printable
 from ....datasets.reading.writing import csv_bytes
 from ....datasets.riders.tables import read_requirements, read_workforce
-from ....policies.planners.riders.cells import Trouble, capacity
+from ....policies.planners.riders.cells import InfeasibleOrder, capacity
 from ....policies.planners.riders.roster import build_roster
 from ....policies.planners.riders.settings import Cutting, RosterRules
 from ....policies.planners.riders.shifts import couriers_table
@@ -131,7 +131,7 @@ def _day(source: ExperimentLike, scenario: str | None, name: str | None) -> tupl
     return f"{variant.name}, day {name}", variant.world.day(DayKey(experiment.seed, name))
 
 
-def _warn(troubles: list[Trouble]) -> None:
+def _warn(troubles: list[InfeasibleOrder]) -> None:
     for served, fate in ((True, "are planned for as early as possible"), (False, "are left out")):
         if found := [trouble for trouble in troubles if trouble.served == served]:
             notice(

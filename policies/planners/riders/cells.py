@@ -31,7 +31,7 @@ class Cell(NamedTuple):
     problem: RouteProblem
 
 
-class Trouble(NamedTuple):
+class InfeasibleOrder(NamedTuple):
     """An order that not even a rider of its own can deliver in time."""
 
     order_id: str
@@ -41,7 +41,7 @@ class Trouble(NamedTuple):
 
 def cut(
     day: Day, settings: Cutting, random: np.random.Generator
-) -> tuple[Requirements, list[Cell], list[Trouble]]:
+) -> tuple[Requirements, list[Cell], list[InfeasibleOrder]]:
     """Return the regions and periods (with no riders yet), the cells with orders, and troubles."""
     orders = day.orders
     if len(orders) == 0:
@@ -122,7 +122,7 @@ def _tasks(day: Day, window: float | None) -> Records:
 
 def _ease(
     problem: RouteProblem, expires: NDArray[np.float64]
-) -> tuple[RouteProblem, list[Trouble]]:
+) -> tuple[RouteProblem, list[InfeasibleOrder]]:
     """Move hopeless deadlines to the earliest drop-off, and drop orders that still cannot be met.
 
     Leaving out every order that must be late would understate the riders needed.
@@ -137,5 +137,7 @@ def _ease(
     problem = dataclasses.replace(problem, tasks=tasks)
     lost = unservable(problem) if reasons else {}
     names = problem.order_names
-    troubles = [Trouble(names[k], k not in lost, why) for k, why in (reasons | lost).items()]
+    troubles = [
+        InfeasibleOrder(names[k], k not in lost, why) for k, why in (reasons | lost).items()
+    ]
     return problem.only(np.setdiff1d(np.arange(problem.orders), list(lost)).astype(int)), troubles

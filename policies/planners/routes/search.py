@@ -81,9 +81,6 @@ class _Search:
 
 def search(problem: RouteProblem, settings: RouteSearch, rider_cost: float) -> RoutePlan:
     """Return the best routes found. Every order must be servable."""
-    if settings.time_limit is not None:  # Compile before the clock starts.
-        trial = _Search(problem.only(np.arange(1)), settings, rider_cost)
-        trial.shed_riders(Budget(None, 1))
     budget = Budget(settings.time_limit, settings.iterations)
     state = _Search(problem, settings, rider_cost)
     if settings.solver == "basic-lns":

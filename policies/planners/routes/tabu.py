@@ -101,8 +101,6 @@ def _moves(
 
 def tabu_search(problem: RouteProblem, settings: RouteSearch, rider_cost: float) -> RoutePlan:
     """Return the best routes found, passing through feasible solutions only."""
-    if settings.time_limit is not None:  # Compile before the clock starts.
-        tabu_search(problem.only(np.arange(1)), RouteSearch(iterations=0), rider_cost)
     budget, random = (
         Budget(settings.time_limit, settings.iterations),
         stream(settings.seed, "routes"),
