@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from courierlab.pipeline.execution.evaluation import evaluate
+from courierlab.pipeline.execution.evaluation import crossed, evaluate_runs
 from courierlab.pipeline.execution.executor import Executor
 from courierlab.pipeline.experiments.variants import load_policy, open_scenario
 from courierlab.pipeline.jobs.train import Schedule, Trainer
@@ -60,7 +60,7 @@ def full_size(executor):
     print(f"1,000 paths with learning curve and checkpoints, two workers: {spent:.1f} s")
     print(f"peak memory: driver {peak_megabytes():.0f} MB, worker {workers:.0f} MB")
     policy = POLICY.holding(learner.current())
-    runs = evaluate(executor, [GRID], [policy], days=10).complete().runs
+    runs = evaluate_runs(executor, crossed([GRID], [policy], 10)).complete().runs
     met, served = runs["guarantee_met_share"].mean(), runs["delivered_share"].mean()
     print(f"on ten fresh days: guarantee met {met:.2%}, orders served {served:.2%}")
 

@@ -46,3 +46,7 @@ class Pay:
     lateness: float = 0.0  # per minute past an order's due time
     rejection: float = 0.0  # per order rejected or left to expire
     guarantee: Guarantee | None = None
+
+
+EXAMPLE_PAY = Pay(Rates(per_hour=12.0, per_km=0.25), Rates(per_order=6.0, per_km=0.5), 0.5, 40.0)
+"""For the sources that have no pay of their own."""

@@ -17,17 +17,12 @@ from ..logs.log import Log
 from ..logs.places import on_plane
 from ..logs.roster import Roster, distinct_ids
 from ..randomness.streams import DayKey
-from ..rules import Pay, Rates, Rules
+from ..rules import EXAMPLE_PAY as PAY
+from ..rules import Rules
 from ..travel import Travel
 from .demand import Demand, fit_demand
 from .supply import Supply, fit_supply
 
-PAY = Pay(
-    dedicated=Rates(per_hour=12.0, per_km=0.25),
-    crowd=Rates(per_order=6.0, per_km=0.5),
-    lateness=0.5,
-    rejection=40.0,
-)
 PAY_ASSUMED = (
     f"Costs are examples: dedicated couriers earn {PAY.dedicated.per_hour:g} an hour and "
     f"{PAY.dedicated.per_km:g} a km, the crowd {PAY.crowd.per_order:g} an order and "

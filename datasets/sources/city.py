@@ -10,7 +10,7 @@ from pydantic import Field
 from ..day import MAX_ORDERS, Day, make_couriers, make_day, make_orders
 from ..jit import Records
 from ..randomness.streams import DayKey, stream
-from ..rules import Pay, Rates, Rules
+from ..rules import EXAMPLE_PAY, Rules
 from ..scenario import Scenario
 from ..travel import uniform_travel
 
@@ -97,12 +97,7 @@ class City(Scenario):
             np.concatenate([shifts, crowd], dtype=shifts.dtype),
             uniform_travel(320.0),
             rules=Rules(pickup_service=4.0, dropoff_service=4.0),
-            pay=Pay(
-                dedicated=Rates(per_hour=12.0, per_km=0.25),
-                crowd=Rates(per_order=6.0, per_km=0.5),
-                lateness=0.5,
-                rejection=40.0,
-            ),
+            pay=EXAMPLE_PAY,
             forecast=demand,
         )
 

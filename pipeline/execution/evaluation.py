@@ -130,21 +130,6 @@ class Evaluation:
         return self
 
 
-def evaluate(
-    executor: Executor,
-    scenarios: Sequence[ScenarioVariant],
-    policies: Sequence[PolicyVariant],
-    days: int | Sequence[str],
-    crowds: int | Sequence[int] = 1,
-    **options: Any,
-) -> Evaluation:
-    """Run every policy on every scenario, day and crowd. The options are `evaluate_runs`'s.
-
-    A number of `days` stands for that many generated days, or for all that a source finds.
-    """
-    return evaluate_runs(executor, crossed(scenarios, policies, days, crowds), **options)
-
-
 def evaluate_runs(
     executor: Executor,
     runs: Sequence[Run],

@@ -19,7 +19,7 @@ from ...policies.dispatch.matching.values.learning import Learning
 from ...policies.dispatch.matching.values.model import Model
 from ...policies.protocol import Team
 from ...workers.training import compile_path, observe_paths
-from ..execution.evaluation import check_pairs, evaluate
+from ..execution.evaluation import check_pairs, crossed, evaluate_runs
 from ..execution.executor import Executor
 from ..experiments.experiment import ExperimentLike, load_experiment
 from ..experiments.sweeps import flatten
@@ -155,7 +155,9 @@ class Trainer:
         """
         split, settings, rule = self.split, self.settings, self.model.domain.guarantee.rule
         policy = self.policy.holding(self.current())
-        found = evaluate(executor, [self.scenario], [policy], *split.held_out, seed=split.seed)
+        found = evaluate_runs(
+            executor, crossed([self.scenario], [policy], *split.held_out), seed=split.seed
+        )
         means = found.complete().runs.mean().row(0, named=True)
         objective = means["profit"] + settings.bonus * means["delivered"]
         if rule != NO_PROMISE:

@@ -18,7 +18,7 @@ from courierlab.datasets.sources.city import City
 from courierlab.datasets.travel import project
 from courierlab.pipeline import run, train
 from courierlab.pipeline.cli.train import train as train_command
-from courierlab.pipeline.execution.evaluation import evaluate
+from courierlab.pipeline.execution.evaluation import crossed, evaluate_runs
 from courierlab.pipeline.execution.executor import Executor
 from courierlab.pipeline.experiments.variants import load_policy, open_scenario
 from courierlab.pipeline.jobs import train as training
@@ -175,7 +175,9 @@ def test_trained_values_keep_the_guarantee_on_fresh_days_and_aggregation_helps()
         learner = trainer(GRID, policy, iterations, **learning)
         list(learner.rounds(SERIAL))
         trained = learner.policy.holding(learner.current())
-        return evaluate(SERIAL, [learner.scenario], [trained], days=4).complete().runs.mean()
+        return (
+            evaluate_runs(SERIAL, crossed([learner.scenario], [trained], 4)).complete().runs.mean()
+        )
 
     steered = scores(STEERED, 30)
     assert steered["guarantee_met_share"].item() >= 0.9
