@@ -96,10 +96,10 @@ class Simulation:
         """The present. Its arrays are read-only windows, so copy what must outlive a step."""
         orders, couriers, routes, waiting, open_orders, on_duty = self._windows
         _, placed, known, n_waiting, n_open, n_on_duty = self._counts
-        return View(
+        return tuple.__new__(View, (  # quicker than `View(...)`
             self._now, orders[:placed], couriers[:known], routes[:known], waiting[:n_waiting],
             open_orders[:n_open], on_duty[:n_on_duty], self.day.rules, self._travels.planned,
-        )  # fmt: skip
+        ))  # fmt: skip
 
     def decide(self) -> Any:
         """Return the policy's decision for the present view, without applying it."""

@@ -1,5 +1,6 @@
 """One turn of the engine: apply a decision and move on, and what Python needs around that."""
 
+import functools
 import math
 from typing import Any
 
@@ -64,14 +65,18 @@ def windows(state: State) -> list[Any]:
     return views
 
 
+@functools.lru_cache(maxsize=8)
+def _is_step(dtype: np.dtype) -> bool:
+    """A kernel returns the same type object every time, and comparing its fields is slow."""
+    return dtype == STEP
+
+
 def as_steps(name: str, answer: Any) -> Records:
     """Return an actor's answer as `STEP` rows. Raises IllegalDecision."""
-    if answer is None:
-        return NO_STEPS
+    if isinstance(answer, np.ndarray) and _is_step(answer.dtype) and answer.ndim == 1:
+        return answer if answer.flags.carray else answer.copy()
     if isinstance(answer, Decision):
         return answer.steps()
-    if isinstance(answer, np.ndarray) and answer.dtype == STEP and answer.ndim == 1:
-        return answer if answer.flags.carray else answer.copy()
     raise IllegalDecision(f"Policy {name} returned a {type(answer).__name__}, not a Decision.")
 
 
