@@ -1,7 +1,7 @@
 """A day: its orders, couriers and rules. Times are minutes after midnight, places are metres."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol
 
@@ -134,7 +134,10 @@ class Day:
         surprises: What the simulator knows and policies do not.
         restaurant_ids: The id of each restaurant, by its number.
         observed: For a logged day, each logged time by order, in minutes after midnight.
+        carriers: For a logged day, the id of the person who carried each order, or None.
         heatmap_response: The chances of moving by heatmap level, or None for the usual ones.
+        world: On a twin, the number of the world that the day belongs to.
+        incumbent: On a twin, the stand-in's settings, or what makes the named dispatcher.
 
     Raises:
         InputError: If a row is impossible or out of order, or the day is too large.
@@ -155,6 +158,9 @@ class Day:
     restaurant_ids: NDArray[Any] | None = None
     observed: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     heatmap_response: tuple[tuple[float, ...], ...] | None = None
+    carriers: NDArray[Any] | None = None
+    world: int | None = None
+    incumbent: Mapping[str, float] | Callable[[], Any] | None = None
 
     def __post_init__(self) -> None:
         _check(self)
@@ -202,6 +208,7 @@ def make_day(
     order_ids: Sequence[str] | NDArray[Any] | None = None,
     courier_ids: Sequence[str] | NDArray[Any] | None = None,
     observed: Mapping[str, ArrayLike] | None = None,
+    carriers: Sequence[str | None] | None = None,
     **rest: Any,
 ) -> Day:
     """Sort the tables and return a `Day`.
@@ -214,6 +221,7 @@ def make_day(
         order_ids: An id for each row of `orders`. By default o1, o2, ...
         courier_ids: An id for each row of `couriers`. By default c1, c2, ...
         observed: Logged times for each row of `orders`, in minutes after midnight.
+        carriers: The logged courier's id for each row of `orders`.
         **rest: Other attributes of `Day`. They are not sorted.
 
     Raises:
@@ -229,6 +237,7 @@ def make_day(
         _ids(courier_ids, "c", len(couriers))[by_arrival],
         travel,
         observed={key: np.asarray(times)[by_placement] for key, times in (observed or {}).items()},
+        carriers=None if carriers is None else np.array(carriers, object)[by_placement],
         **rest,
     )
 

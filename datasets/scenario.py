@@ -19,6 +19,7 @@ class World:
     build: Callable[[DayKey], Any]
     found: Mapping[str, str] | None = None  # name -> hash of the data, of days read from files
     overlays: tuple[Overlay, ...] = ()
+    twin: Mapping[str, Any] | None = None  # what reports say of a twin, as plain data
 
     @property
     def generated(self) -> bool:
@@ -73,9 +74,12 @@ class Scenario(
         """Return the source's own days, before any overlay."""
         return World(self.generate)
 
-    def open(self) -> World:
-        world = self.read()
+    def overlays(self) -> tuple[Overlay, ...]:
+        """Return the changes that the shared settings make to each day. Raises InputError."""
         # Order matters: the fleet comes before what is drawn per courier, streets before traffic.
         modules = (fleet, terms, streets, traffic, guarantee, drift, realism)
-        overlays = (module.overlay(self) for module in modules)
-        return World(world.build, world.found, tuple(o for o in overlays if o is not None))
+        return tuple(filter(None, (module.overlay(self) for module in modules)))
+
+    def open(self) -> World:
+        world = self.read()
+        return World(world.build, world.found, self.overlays())

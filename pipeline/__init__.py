@@ -16,6 +16,7 @@ _HOMES = {
     "demo": "jobs.starters",
     "dry_run": "jobs.run.dry_run",
     "export": "jobs.export",
+    "fit": "jobs.fit.job",
     "import_orders": "jobs.importing.job",
     "init": "jobs.starters",
     "plan_fleet": "jobs.plan.fleet",

@@ -14,6 +14,8 @@ POLICIES = {
     "alns": "dispatch.destroy_repair.alns:Alns",
     "matching": "dispatch.matching.policy:Matching",
     "anticipate": "dispatch.anticipate.policy:Anticipate",
+    "incumbent": "dispatch.incumbent:Incumbent",
+    "as-logged": "dispatch.as_logged:AsLogged",
     "zone-stay": "zones.policies:ZoneStay",
     "zone-managed": "zones.policies:ZoneManaged",
     "heatmap-greedy": "zones.policies:HeatmapGreedy",

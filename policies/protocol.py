@@ -7,9 +7,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..datasets.day import Day
+from ..datasets.errors import InputError
 from ..datasets.forecasts import Forecast
 from ..datasets.jit import Records
 from ..datasets.rules import Pay, Rules
+from ..datasets.settings import Settings
 from ..datasets.travel import Travel, travel_times
 from .decision import Decision
 from .heatmap import Heatmap
@@ -147,6 +150,17 @@ class PreparedPolicy(Protocol):
             InputError: If the policy cannot work under this context.
         """
         ...
+
+
+class PerDay(Settings):
+    """A built-in that stands for another policy, which only the day itself can name."""
+
+    def of(self, day: Day) -> Any:
+        """Return the policy for a day. Raises InputError if the day has none."""
+        raise NotImplementedError
+
+    def start(self, context: Context) -> Decide:
+        raise InputError(f"{type(self).__name__} depends on the day, so no policy can wrap it.")
 
 
 @dataclass(frozen=True)

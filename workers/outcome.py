@@ -5,6 +5,8 @@ from typing import Any, Literal, NamedTuple
 
 from numpy.typing import NDArray
 
+WORLD = "world"  # beside the metrics of a run on a twin: the number of its world
+
 Keep = Literal["runs", "orders", "moves"]
 Columns = dict[str, NDArray[Any]]
 

@@ -9,9 +9,9 @@ from ..datasets.errors import InputError
 from ..datasets.randomness.streams import DayKey
 from ..policies.protocol import Team
 from .audit import audit
-from .engine.actors import start_policy
+from .engine.actors import members_of, start_policy
 from .metrics import measure
-from .outcome import Keep, Outcome
+from .outcome import WORLD, Keep, Outcome
 from .simulation import simulate
 from .tables import run_tables
 
@@ -28,7 +28,9 @@ def run_day(day: Any, policy: Any, key: DayKey, keep: Keep = "runs") -> Outcome:
     record = simulate(day, policy, key)
     seconds = time.perf_counter() - started
     audit(day, record)
-    return Outcome(measure(day, record) | {"seconds": seconds}, run_tables(day, record, keep))
+    row = measure(day, record) | {"seconds": seconds}
+    world = {} if day.world is None else {WORLD: day.world}
+    return Outcome(row | world, run_tables(day, record, keep))
 
 
 def check_pair(day: Any, policy: Any) -> None:
@@ -42,7 +44,7 @@ def check_pair(day: Any, policy: Any) -> None:
             raise InputError("It moves counts of drivers between zones: it needs source 'zones'.")
         start_policy(policy, day, DayKey(0, day.name))
         # Only here, apart from any run, is a policy shown a whole day.
-        if hasattr(dispatcher, "check_day"):
+        if hasattr(dispatcher := members_of(policy, day)[0], "check_day"):
             dispatcher.check_day(day)
 
 
@@ -52,6 +54,6 @@ def warm_up(day: Any, policy: Any) -> None:
         first = slice(WARM_UP_ORDERS)
         start = replace(
             day, orders=day.orders[first], order_ids=day.order_ids[first],
-            surprises=Surprises(), observed={},
+            surprises=Surprises(), observed={}, carriers=None,
         )  # fmt: skip
         run_day(start, policy, DayKey(0, day.name))

@@ -29,9 +29,16 @@ class HourlyCounts:
         low, high = np.interp([start, end], self.edges, self.before)
         count = rng.poisson(level * self.weight * max(high - low, 0.0))
         ranks = np.sort(low + (high - low) * rng.random(count))
+        return np.interp(ranks, self.before, self.edges), self._like(rng, ranks)
+
+    def at(self, rng: np.random.Generator, minutes: NDArray[np.float64]) -> Draw:
+        """Return events at some sorted minutes. An hour without any borrows from the next."""
+        ranks = np.minimum(np.interp(minutes, self.edges, self.before), self.before[-1] - 1)
+        return minutes, self._like(rng, ranks)
+
+    def _like(self, rng: np.random.Generator, ranks: NDArray[np.float64]) -> NDArray[np.intp]:
         hours = np.searchsorted(self.before[:-1], ranks, side="right") - 1
-        rows = rng.integers(self.before[hours], self.before[hours + 1])
-        return np.interp(ranks, self.before, self.edges), self.by_time[rows]
+        return self.by_time[rng.integers(self.before[hours], self.before[hours + 1])]
 
     def draw_day(self, rng: np.random.Generator) -> Draw:
         """Return the events of a whole day."""

@@ -42,6 +42,7 @@ class LoggedOrders:
     observed: dict[str, NDArray[np.float64]]
     days: dict[str, slice]
     restaurant_ids: NDArray[Any]
+    carriers: pl.Series
 
     def demand(self, scale: float = 1.0, without: str | None = None) -> Demand:
         """Fit demand to all days, or to all but one."""
@@ -75,7 +76,8 @@ def history_of(log: Log) -> LoggedOrders:
     runs = frame["day"].rle().struct.unnest()
     spans = zip(runs["value"], runs["len"].cum_sum(), runs["len"], strict=True)
     days = {day: slice(end - count, end) for day, end, count in spans}
-    return LoggedOrders(orders, frame["order_id"], observed, days, distinct_ids(names))
+    ids, carriers = frame["order_id"], frame["courier_id"]
+    return LoggedOrders(orders, ids, observed, days, distinct_ids(names), carriers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +115,7 @@ class LoggedDays:
             order_ids=history.order_ids[rows].to_list(),
             courier_ids=distinct_ids(shifts["courier_id"].to_list()),
             observed={name: times[rows] for name, times in history.observed.items()},
+            carriers=history.carriers[rows].to_list(),
             restaurant_ids=history.restaurant_ids,
             rules=self.rules,
             pay=PAY,
@@ -133,6 +136,7 @@ class LoggedDays:
             digest.update(array.tobytes())
         digest.update(repr((history.order_ids.to_list(), history.restaurant_ids.tolist())).encode())
         digest.update(repr((self.travel.speed, self.travel.origin, self.rules)).encode())
+        digest.update(history.carriers.to_frame().write_csv().encode())
         digest.update(self.travel.table.tobytes() + self.roster.shifts.write_csv().encode())
         return dict.fromkeys(history.days, digest.hexdigest())
 

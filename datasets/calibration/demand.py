@@ -63,15 +63,16 @@ class Demand:
 
     def sample(self, rng: np.random.Generator, start: float, end: float) -> Records:
         """Return one draw of the orders placed in (start, end], on a day of usual volume."""
-        return self._orders(rng, *self.counts.draw(rng, start, end))
+        return self.compose(rng, *self.counts.draw(rng, start, end))
 
     def day(self, rng: np.random.Generator) -> Records:
         """Return a whole day, whose volume varies as the logged days' does."""
-        return self._orders(rng, *self.counts.draw_day(rng))
+        return self.compose(rng, *self.counts.draw_day(rng))
 
-    def _orders(
+    def compose(
         self, rng: np.random.Generator, placed: NDArray[np.float64], rows: NDArray[np.intp]
     ) -> Records:
+        """Return orders placed at some minutes, from the restaurants of some logged rows."""
         orders = self.orders[self.by_restaurant.like(rng, rows)]
         for name in ("ready", "due", "expires", "pickup_by"):
             orders[name] = placed + (orders[name] - orders["placed"])

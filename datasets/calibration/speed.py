@@ -24,6 +24,7 @@ class Pace(NamedTuple):
     speed: float
     by_hour: NDArray[np.float64]
     trips: NDArray[np.int64]  # by hour; all zero if nothing is fitted
+    varies: bool = False  # whether the hours differ by more than chance would make them
 
     def travel(self, origin: complex, hourly: bool) -> Travel:
         """Return the travel model."""
@@ -71,9 +72,12 @@ def fit_pace(log: Log) -> Pace:
     prior = _PRIOR_TRIPS * metres.mean()
     moving = np.bincount(hours, minutes - service, 24) + prior * slowness
     by_hour = (np.bincount(hours, metres, 24) + prior) / np.maximum(moving, 1e-9)
-    return Pace(
-        service, float(1 / slowness), np.clip(by_hour, *_PLAUSIBLE), np.bincount(hours, None, 24)
-    )
+    by_hour, counts = np.clip(by_hour, *_PLAUSIBLE), np.bincount(hours, None, 24)
+    errors = minutes - service - metres * slowness
+    scores = np.bincount(hours, errors, 24) ** 2 / (np.bincount(hours, errors**2, 24) + 1e-9)
+    freedom = np.count_nonzero(counts)
+    varies = bool(scores.sum() > freedom + 3 * np.sqrt(2 * freedom))  # a chi-squared test
+    return Pace(service, float(1 / slowness), by_hour, counts, varies)
 
 
 def _direct_trips(orders: pl.DataFrame) -> pl.DataFrame:

@@ -26,13 +26,17 @@ class Supply:
         """Return `COURIER` rows: the roster belongs to the day, the crowd to the realisation."""
         rng = key.of_day("shifts")
         roster = self.rosters[rng.integers(len(self.rosters))]
-        # Evenly spaced along the day, so that scaling keeps the roster's shape.
-        copies = np.diff(np.floor(np.arange(len(roster) + 1) * self.scale + rng.random()))
+        roster = np.repeat(roster, copies(rng, len(roster), self.scale))
         on, rows = self.arrivals.draw_day(key.of_crowd("crowd"))
         crowd = self.crowd[rows]
         crowd["off"] = on + (crowd["off"] - crowd["on"])
         crowd["on"] = on
-        return np.concatenate([np.repeat(roster, copies.astype(int)), crowd], dtype=crowd.dtype)
+        return np.concatenate([roster, crowd], dtype=crowd.dtype)
+
+
+def copies(rng: np.random.Generator, count: int, scale: float) -> NDArray[np.int64]:
+    """Return how often to take each of some shifts: evenly spaced, to keep a roster's shape."""
+    return np.diff(np.floor(np.arange(count + 1) * scale + rng.random())).astype(np.int64)
 
 
 def fit_supply(days: list[Records], scale: float = 1.0) -> Supply:

@@ -12,6 +12,7 @@ SOURCES = {
     "city": "city:City",
     "mdrplib": "mdrplib:Mdrplib",
     "tables": "tables:Tables",
+    "twin": "twin:Twin",
     "mixed-force": "mixed_force:MixedForce",
     "local-shops": "local_shops:LocalShops",
     "grid": "grid:Grid",

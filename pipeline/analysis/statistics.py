@@ -9,12 +9,15 @@ import polars as pl
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from ...workers.outcome import WORLD
 from ..storage.columns import KEYS, in_order
+from .worlds import UNMODELLED, predict
 
 Frame = pl.DataFrame | pl.LazyFrame
 
 LEVEL = 0.95
 ROUNDING = 1e-12  # relative differences below this come from the order of a sum
+_ANY_WORLD = pl.col(f"^{WORLD}$")  # that column, where there is one
 
 MEANS: dict[str, Any] = {
     **dict.fromkeys(("scenario", "policy", "metric"), pl.String),
@@ -41,16 +44,36 @@ class Estimate(NamedTuple):
     n: int
 
 
-def estimate(values: ArrayLike, level: float = LEVEL) -> Estimate:
-    """Return Student's interval for the mean of independent values. One value has none."""
+class Units(NamedTuple):
+    """The independent observations among some runs."""
+
+    values: NDArray[np.float64]
+    over: str  # "days" or "crowds"
+    worlds: NDArray[Any] | None = None  # of each day, on a twin
+
+
+def estimate(
+    values: ArrayLike,
+    level: float = LEVEL,
+    worlds: NDArray[Any] | None = None,
+    unmodelled: float = UNMODELLED,
+) -> Estimate:
+    """Return Student's interval for the mean of independent values. One value has none.
+
+    Given each value's world of a twin, the interval is for the true world: see `worlds.predict`.
+    """
     sample = np.asarray(values, dtype=float)
-    sample = sample[np.isfinite(sample)]
+    sample = sample[known := np.isfinite(sample)]
     n, mean = len(sample), float(sample.mean()) if len(sample) else math.nan
     if n < 2:
         return Estimate(mean, None, None, None, n)
     if _constant(sample):
         # Student's test would claim certainty from two equal values; the sign test does not.
         return Estimate(mean, mean, mean, 2.0 ** (1 - n) if mean else 1.0, n)
+    if worlds is not None:
+        found = predict(sample, worlds[known], unmodelled)
+        half = found.half_width(level)
+        return Estimate(mean, mean - half, mean + half, found.tail(mean), n)
     error = float(sample.std(ddof=1)) / math.sqrt(n)
     half = -error * float(special.stdtrit(n - 1, (1 - level) / 2))
     p = 2 * float(special.stdtr(n - 1, -abs(mean) / error))
@@ -70,17 +93,20 @@ def _constant(sample: NDArray[np.float64]) -> bool:
     return bool(np.ptp(sample) <= 1e-9 * np.abs(sample).max())
 
 
-def _units(values: NDArray[np.float64], days: NDArray[Any]) -> tuple[NDArray[np.float64], str]:
-    """Return the independent observations among runs sorted by day, and what they are."""
+def _units(
+    values: NDArray[np.float64], days: NDArray[Any], worlds: NDArray[Any] | None = None
+) -> Units:
+    """Return the independent observations among runs sorted by day."""
     known = np.isfinite(values)
     values, days = values[known], days[known]
     if len(values) < 2:
-        return values, "days"
+        return Units(values, "days")
     starts = np.flatnonzero(np.r_[True, days[1:] != days[:-1]])
     if len(starts) > 1:
-        return np.add.reduceat(values, starts) / np.diff(np.r_[starts, len(values)]), "days"
+        by_day = np.add.reduceat(values, starts) / np.diff(np.r_[starts, len(values)])
+        return Units(by_day, "days", None if worlds is None else worlds[known][starts])
     # Realisations of a day on which nothing is random are copies of one run.
-    return (values[:1], "days") if _constant(values) else (values, "crowds")
+    return Units(values[:1], "days") if _constant(values) else Units(values, "crowds")
 
 
 def _minus(ours: NDArray[np.float64], theirs: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -94,25 +120,37 @@ def _mean(values: NDArray[np.float64], days: NDArray[Any]) -> float | None:
     return float(units.mean()) if len(units) else None
 
 
-def paired(ours: Frame, theirs: Frame, metric: str, level: float = LEVEL) -> Estimate:
-    """Estimate ours minus theirs, from the runs that share a day and crowd.
+def _worlds(runs: pl.DataFrame) -> NDArray[Any] | None:
+    """Return the world of each of a scenario's runs, if it is a twin."""
+    return runs[WORLD].to_numpy() if WORLD in runs.columns and runs[WORLD].count() else None
 
-    Each frame holds the runs of one policy in one scenario.
+
+def paired_days(ours: Frame, theirs: Frame | None, metric: str) -> Units:
+    """Return ours minus theirs by day, from the runs that share a day and crowd.
+
+    Each frame holds the runs of one policy in one scenario. Without `theirs`, nothing is taken off.
     """
-    sides = (
-        frame.lazy().select("day", "crowd", pl.col(metric).cast(pl.Float64).alias(name))
-        for frame, name in ((ours, "ours"), (theirs, "theirs"))
-    )
-    pairs = next(sides).join(next(sides), on=["day", "crowd"], validate="1:1")
-    both = pairs.sort("day", "crowd").collect()
-    differences = _minus(both["ours"].to_numpy(), both["theirs"].to_numpy())
-    return estimate(_units(differences, both["day"].rle_id().to_numpy())[0], level)
+    keys, value = ["day", "crowd"], pl.col(metric).cast(pl.Float64)
+    pairs = ours.lazy().select(*keys, _ANY_WORLD, ours=value)
+    if theirs is not None:
+        pairs = pairs.join(theirs.lazy().select(*keys, theirs=value), on=keys, validate="1:1")
+    both = pairs.sort(keys).collect()
+    values = both["ours"].to_numpy()
+    values = values if theirs is None else _minus(values, both["theirs"].to_numpy())
+    return _units(values, both["day"].rle_id().to_numpy(), _worlds(both))
+
+
+def paired(ours: Frame, theirs: Frame | None, metric: str, level: float = LEVEL) -> Estimate:
+    """Estimate the mean of `paired_days`."""
+    values, _, worlds = paired_days(ours, theirs, metric)
+    return estimate(values, level, worlds, 0.0 if theirs is None else UNMODELLED)
 
 
 def metric_columns(runs: Frame) -> list[str]:
     """Return the names of the metrics in a runs table."""
     schema = runs.lazy().collect_schema()
-    return in_order(name for name, kind in schema.items() if kind.is_numeric() and name not in KEYS)
+    numeric = (name for name, kind in schema.items() if kind.is_numeric())
+    return in_order(name for name in numeric if name not in (*KEYS, WORLD))
 
 
 class _Group(NamedTuple):
@@ -121,13 +159,20 @@ class _Group(NamedTuple):
     days: NDArray[Any]
     rows: NDArray[Any]  # of the runs table; -1 for a run that is missing
     baseline_rows: NDArray[Any]
+    worlds: NDArray[Any] | None
 
 
 def _groups(runs: pl.LazyFrame, baseline: str | None, failures: Frame | None) -> list[_Group]:
-    keys = runs.select(KEYS).with_row_index("row").with_columns(pl.col("row").cast(pl.Int64))
+    keys = (
+        runs.select(*KEYS, _ANY_WORLD)
+        .with_row_index("row")
+        .with_columns(pl.col("row").cast(pl.Int64))
+    )
     if failures is not None:
         keys = pl.concat([keys, failures.lazy().select(KEYS)], how="diagonal_relaxed")
-    reference = keys.filter(pl.col("policy") == (baseline or "")).drop("policy")
+    reference = keys.filter(pl.col("policy") == (baseline or "")).select(
+        "scenario", "day", "crowd", "row"
+    )
     pairs = (
         keys.join(reference, on=["scenario", "day", "crowd"], how="left", suffix="_baseline")
         .sort("scenario", "policy", "day", "crowd")
@@ -139,6 +184,7 @@ def _groups(runs: pl.LazyFrame, baseline: str | None, failures: Frame | None) ->
             str(scenario),
             str(policy),
             *(part[c].to_numpy() for c in ("day", "row", "row_baseline")),
+            _worlds(part),
         )
         for (scenario, policy), part in pairs.group_by("scenario", "policy", maintain_order=True)
     ]
@@ -161,7 +207,8 @@ def means(runs: Frame, metrics: Sequence[str] | None = None, level: float = LEVE
     groups, rows = _groups(runs.lazy(), None, None), []
     for metric, values in _columns(runs.lazy(), metrics):
         for group in groups:
-            found = estimate(_units(values[group.rows], group.days)[0], level)
+            units = _units(values[group.rows], group.days, group.worlds)
+            found = estimate(units.values, level, units.worlds, unmodelled=0.0)
             if found.n:
                 rows.append((group.scenario, group.policy, metric, *found[:3], found.n))
     return pl.DataFrame(rows, MEANS, orient="row").sort("scenario", "policy", maintain_order=True)
@@ -177,7 +224,7 @@ def compare(
     """Estimate each policy's paired difference from the baseline, by scenario and metric.
 
     Only complete pairs count, for the means too. Holm's correction spans all scenarios and policies
-    of a metric.
+    of a metric. On a twin, whose runs have a `world`, the intervals include the doubt of its fit.
 
     Args:
         runs: A row for each run, with `scenario`, `day`, `crowd`, `policy` and the metrics.
@@ -205,8 +252,10 @@ def _row(group: _Group, values: NDArray[np.float64], baseline: str, level: float
     ours, theirs = values[group.rows], values[group.baseline_rows]
     complete = np.isfinite(ours) & np.isfinite(theirs)
     itself = group.policy == baseline
-    units, over = _units(ours if itself else _minus(ours, theirs), group.days)
-    found = Estimate(0.0, None, None, None, len(units)) if itself else estimate(units, level)
+    units, over, worlds = _units(ours if itself else _minus(ours, theirs), group.days, group.worlds)
+    found = (
+        Estimate(0.0, None, None, None, len(units)) if itself else estimate(units, level, worlds)
+    )
     return {
         "scenario": group.scenario,
         "policy": group.policy,

@@ -72,13 +72,18 @@ class Race:
         """The number of days at the next look."""
         return next(count for count in self.rule.looks(self.days) if count > self.spent)
 
-    def look(self, losses: Mapping[str, NDArray[np.float64]]) -> None:
-        """Take the next look at each running policy's loss per day: lower is better, NaN failed."""
+    def look(
+        self, losses: Mapping[str, NDArray[np.float64]], worlds: NDArray[Any] | None = None
+    ) -> None:
+        """Take the next look at each running policy's loss per day: lower is better, NaN failed.
+
+        On a twin, `worlds` has each day's world.
+        """
         self.spent = self.next_look
         level = 1 - self.rule.error / self.shares
 
         def gap(first: str, second: str) -> Estimate:
-            return estimate(losses[first] - losses[second], level)
+            return estimate(losses[first] - losses[second], level, worlds)
 
         if self.rule.winner:
             lost = {name for name in self.contenders if np.isnan(losses[name]).all()}

@@ -25,6 +25,7 @@ COMMANDS = {
     "export": "export:export",
     "ui": "setup:ui",
     "import": "importing:import_",
+    "fit": "fit:fit",
     "calibrate": "calibrate:calibrate",
     "tune": "tune:tune",
     "train": "train:train",

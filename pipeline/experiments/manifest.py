@@ -30,6 +30,7 @@ class Entry(BaseModel):
     inputs: dict[str, str]
     fingerprint: str
     swept: dict[str, Any]
+    twin: dict[str, Any] | None = None
 
 
 class Manifest(BaseModel):

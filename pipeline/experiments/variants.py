@@ -10,7 +10,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import cloudpickle
 from pydantic import BaseModel, ValidationError
@@ -40,6 +40,7 @@ class Variant:
     inputs: Mapping[str, str]  # hashes of its files and code
     fingerprint: str
     swept: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    twin: Mapping[str, Any] | None = field(default=None, kw_only=True)  # as in `World`
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,16 +96,33 @@ def open_scenario(
     assert isinstance(settings, Source)
     with _blamed(where):
         world = settings.open()
-    if world.found is not None:
-        files.pop("path", None)  # Each day has its own hash, so more days leave the others valid.
+    if world.found is not None or world.twin:
+        files.pop("path", None)  # Each day, or the twin, has a hash that other files leave alone.
     inputs = {key: digest(path) for key, path in files.items()}
+    if world.twin:
+        with _blamed(where):
+            world, inputs = _with_incumbent(world, world.twin, inputs)
     values = _values(settings, given)
     fingerprint = _fingerprint(source, _without_paths(model, values), inputs)
     if world.found is not None:
         inputs["days"] = _fingerprint(dict(world.found), code=False)
-    return ScenarioVariant(
-        name, table, locate("", base), where, values, inputs, fingerprint, settings, world
-    )
+    common = name, table, locate("", base), where, values, inputs, fingerprint
+    return ScenarioVariant(*common, settings, world, twin=world.twin)
+
+
+def _with_incumbent(
+    world: World, twin: Mapping[str, Any], inputs: Mapping[str, str]
+) -> tuple[World, dict[str, str]]:
+    """Give a twin the dispatcher that its fit was told of, and hash all that the twin reads."""
+    hashes = {key: digest(localise(path)) for key, path in twin["files"].items()}
+    hashes |= {**inputs, "twin": twin["digest"]}
+    if twin["incumbent"] is None:
+        return world, hashes
+    policy = load_policy("incumbent", twin["incumbent"], twin["incumbent_base"], "its incumbent")
+    days = dataclasses.replace(cast(Any, world.build), incumbent=policy.recipe.build)
+    return dataclasses.replace(world, build=days), hashes | {
+        "incumbent": _fingerprint(policy.inputs, code=False)
+    }
 
 
 def load_policy(

@@ -122,6 +122,11 @@ def _method(results: Results) -> Section:
         else "Each interval holds on its own; the verdicts also allow for the number of "
         "comparisons (Holm), so an interval may just miss zero and still be within noise."
     )
+    if any(entry.twin for entry in manifest.scenarios):
+        text += (
+            " On a twin the days come from several worlds that all explain the log, and an "
+            "interval is instead the prediction interval for one more world: the true one."
+        )
     settings = [
         Section(title, "", [_settings(entries)], folded=True)
         for title, entries in (("Scenarios", manifest.scenarios), ("Policies", manifest.policies))

@@ -13,6 +13,7 @@ from ..experiments.manifest import Manifest
 from ..experiments.results import Results
 from ..storage.columns import describe, headline
 from .numbers import NOTHING, amount, change, interval
+from .twin_doubt import doubt_sentences
 
 MAX_SCENARIOS = 40
 MAX_POLICIES = 20
@@ -61,10 +62,12 @@ def _verdict(results: Results, scenario: str) -> Verdict:
     shown = [
         r for i, r in enumerate(ranked) if i < MAX_POLICIES or r["policy"] == manifest.baseline
     ]
+    rival = next((row["policy"] for row in ranked if row["policy"] != manifest.baseline), None)
     sentences = [
         *_winner(results, ranked, describe(metric)),
         *_caveats(manifest, ranked, rows, metric),
         _race(race),
+        *doubt_sentences(results, scenario, rival, metric),
         f"The best {MAX_POLICIES} of {len(ranked)} are shown." if len(shown) < len(ranked) else "",
     ]
     by_crowd = any(row["over"] == "crowds" for row in shown)

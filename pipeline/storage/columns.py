@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from ...workers.outcome import Metric
+from ...workers.outcome import WORLD, Metric
 
 KEYS = ("scenario", "day", "crowd", "policy")
 ID = "run_id"
@@ -23,7 +23,7 @@ def describe(metric: str) -> Metric:
 
 def in_order(columns: Iterable[str]) -> list[str]:
     """Sort the columns of the runs table: keys, then metrics as they are catalogued."""
-    rank = {name: place for place, name in enumerate([*KEYS, ID, *known_metrics()])}
+    rank = {name: place for place, name in enumerate([*KEYS, ID, WORLD, *known_metrics()])}
     return sorted(columns, key=lambda name: (rank.get(name, len(rank)), name))
 
 

@@ -16,6 +16,7 @@ from ..storage.inputs import version
 from .job import Findings, StudyJob
 
 STUDIES = {
+    "twin": "twin.study",
     "reyes": "reyes",
     "zhao": "zhao.study",
     "stoia": "stoia.study",

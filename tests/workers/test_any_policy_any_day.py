@@ -15,9 +15,9 @@ from courierlab.workers.simulation import simulate
 from support.days import random_day, street
 
 KEY = DayKey(1, "test")
-pytestmark = pytest.mark.parametrize(
-    "name", [name for name, where in POLICIES.items() if where.startswith("dispatch.")]
-)
+NEED_MORE = {"incumbent", "as-logged"}  # than a day and their defaults
+DISPATCHERS = [name for name, where in POLICIES.items() if where.startswith("dispatch.")]
+pytestmark = pytest.mark.parametrize("name", [n for n in DISPATCHERS if n not in NEED_MORE])
 
 
 def test_no_rule_is_broken_whatever_the_rules(name):

@@ -15,7 +15,7 @@ from numba.extending import is_jitted
 from ...datasets.day import Day
 from ...datasets.errors import InputError
 from ...datasets.randomness.streams import DayKey
-from ...policies.protocol import Context, Team
+from ...policies.protocol import Context, PerDay, Team
 from ..behaviours import Actor
 from .state import planned_travel
 
@@ -24,13 +24,20 @@ SHORTEST_INTERVAL = 1 / 60
 Actors = list[tuple[str, Actor]]
 
 
+def members_of(policy: Any, day: Day) -> list[Any]:
+    """Return the policies that act for one on a day, the dispatcher first."""
+    if isinstance(policy, Team):
+        return [found for member in policy.members for found in members_of(member, day)]
+    return members_of(policy.of(day), day) if isinstance(policy, PerDay) else [policy]
+
+
 def start_policy(
     policy: Any, day: Day, key: DayKey, fork: Callable[..., Any] | None = None
 ) -> Actors:
     """Return the named actors of a policy. Raises InputError if it cannot work on the day."""
     travel = planned_travel(day)
     actors = []
-    for turn, member in enumerate(policy.members if isinstance(policy, Team) else (policy,)):
+    for turn, member in enumerate(members_of(policy, day)):
         name, interval = type(member).__name__, getattr(member, "interval", None)
         if interval is not None and not (
             isinstance(interval, Real) and SHORTEST_INTERVAL <= float(interval) < math.inf

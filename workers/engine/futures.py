@@ -25,6 +25,7 @@ def sampled_future(
         order_ids=np.concatenate([day.order_ids[:placed], names]),
         couriers=day.couriers[:known].copy(), courier_ids=day.courier_ids[:known],
         travel=planned_travel(day), planning_travel=None, surprises=Surprises(), observed={},
+        carriers=None,
     )  # fmt: skip
 
     # Plans that chance has already made late stay legal only while the state is `uncertain`.

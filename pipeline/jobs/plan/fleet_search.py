@@ -36,7 +36,7 @@ class Sample:
         runs = self.runs[size]
         if metric not in runs.columns:
             return Estimate(math.nan, None, None, None, 0)
-        return paired(runs, runs.with_columns(pl.lit(0.0).alias(metric)), metric)
+        return paired(runs, None, metric)
 
     def gap(self, size: int, other: int) -> Estimate:
         """Estimate the objective of one size less that of another."""

@@ -7,6 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ....datasets.randomness.streams import stream
+from ....workers.outcome import WORLD
 from ...analysis.stopping import Race, Stopping
 from ...execution.evaluation import Evaluation, Run, crossed
 from ...experiments.experiment import Experiment
@@ -48,11 +49,21 @@ def race(
             metric = headline(measured, experiment.metric)
             sign = -1 if metric and describe(metric).better == "higher" else 1
             loss = sign * pl.col(metric) if metric else pl.lit(None)
-            seen[scenario].append(own.select(*KEYS, loss=loss.cast(pl.Float64)))
+            seen[scenario].append(
+                own.select(*KEYS, pl.col(f"^{WORLD}$"), loss=loss.cast(pl.Float64))
+            )
             so_far = days[scenario][: state.next_look]
-            state.look(_losses(stack(seen[scenario]), state.running, so_far, experiment.crowds))
+            table = stack(seen[scenario])
+            losses = _losses(table, state.running, so_far, experiment.crowds)
+            state.look(losses, _worlds(table, so_far) if scenario.twin else None)
     manifest.races = {scenario.name: state.summary() for scenario, state in races.items()}
     return rounds
+
+
+def _worlds(runs: pl.DataFrame, days: Sequence[str]) -> NDArray[np.int64]:
+    """Return each day's world, or -1 where all its runs failed."""
+    known = dict(runs.select("day", WORLD).iter_rows()) if WORLD in runs.columns else {}
+    return np.array([known.get(day, -1) for day in days])
 
 
 def _losses(
@@ -61,7 +72,7 @@ def _losses(
     """Return each policy's mean loss by day; NaN where any of the day's runs has none."""
     position = {day: index for index, day in enumerate(days)}
     losses = {policy: np.full((len(days), crowds), np.nan) for policy in policies}
-    for _, day, crowd, policy, loss in runs.drop_nulls().iter_rows():
+    for _, day, crowd, policy, loss in runs.select(*KEYS, "loss").drop_nulls().iter_rows():
         if policy in losses:
             losses[policy][position[day], crowd] = loss
     return {policy: table.mean(axis=1) for policy, table in losses.items()}

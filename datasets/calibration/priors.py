@@ -1,0 +1,125 @@
+"""Each fitted setting's range before any simulation: narrow where the log shows it directly."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .outcomes import stops_of
+from .preparation import first_known
+from .spells import Spells
+from .summaries import quantities
+from .twin import STAND_IN, Evidence
+
+Range = tuple[float, float]
+
+READY_IS_QUOTE = "ready_is_quote"
+"""How far logged ready times are the quoted ones (1), not the true ones (0). It shapes no day."""
+
+_STAND_IN: dict[str, Range] = {
+    "interval": (1.0, 6.0),
+    "horizon": (0.0, 30.0),
+    "foresight": (0.0, 20.0),
+    "bundling": (0.0, 1.0),
+    "thrift": (0.0, 1.0),
+}
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A uniform range for each setting. One whose ends meet is pinned."""
+
+    ranges: Mapping[str, Range]
+
+    @property
+    def free(self) -> list[str]:
+        """The settings that are left to the fit."""
+        return [name for name, (low, high) in self.ranges.items() if low < high]
+
+    def values(self, point: NDArray[np.float64]) -> dict[str, float]:
+        """Return the world at a point of the unit cube, which has an axis for each free setting."""
+        share = dict(zip(self.free, point.tolist(), strict=True))
+        return {n: low + (high - low) * share.get(n, 0.0) for n, (low, high) in self.ranges.items()}
+
+
+def ranges_from(
+    evidence: Evidence, derived: Collection[str], offers: Any, stand_in: bool
+) -> dict[str, Range]:
+    """Return the ranges that a log leaves open.
+
+    Args:
+        evidence: What the log shows.
+        derived: As for `gather_evidence`.
+        offers: How often each delivered order was offered, or None if the log does not say.
+        stand_in: Whether the dispatcher is unknown too.
+    """
+    days = [evidence.outcomes[day] for day in evidence.seen]
+    outcomes = np.concatenate(days)
+    waits = first_known(outcomes)
+    quick, usual = np.maximum(np.nanquantile(waits, [0.1, 0.5]), 1.0)
+    ready_logged = "ready_at" not in derived
+    beyond = outcomes["delivered_at"] - outcomes["placed"] - evidence.promise
+    rare, worst = np.maximum(np.nanquantile(beyond, [0.995, 0.9998]), 5.0)
+    most = np.quantile(np.concatenate([[1], *(stops_of(day).aboard for day in days)]), 0.999)
+    ranges: dict[str, Range] = {
+        "prep_minutes": (0.5 * usual, 1.1 * usual) if ready_logged else (0.3 * quick, usual),
+        "prep_spread": (0.05, 0.7),
+        "prep_contrast": (0.5, 1.6) if ready_logged else (0.4, 2.6),
+        "late_food_share": (0.0, 0.6),
+        "late_food_minutes": (2.0, max(16.0, 0.7 * usual)),
+        "decline_chance": _declines(offers),
+        **_travel(evidence),
+        "capacity": (2.0, max(6.0, most + 1)),
+        "expiry_minutes": (rare, worst + 30),
+        **_supply(evidence, derived),
+    }
+    if ready_logged:
+        ranges[READY_IS_QUOTE] = (0.0, 1.0)
+    if stand_in:
+        ranges |= {STAND_IN + name: ends for name, ends in _STAND_IN.items()}
+    return {name: (float(low), float(high)) for name, (low, high) in ranges.items()}
+
+
+def _declines(offers: Any) -> Range:
+    if offers is None or not len(offers):
+        return 0.0, 0.5
+    rate = 1 - len(offers) / offers.sum()
+    error = 2 * math.sqrt(rate * (1 - rate) / offers.sum())
+    return min(max(rate - error, 0.0), 0.95), min(rate + error, 0.95)
+
+
+def _travel(evidence: Evidence) -> dict[str, Range]:
+    pace = evidence.pace
+    trips = [quantities(evidence.outcomes[day], pace) for day in evidence.seen]
+    error, ride = (np.concatenate([day[name] for day in trips]) for name in ("trip_error", "trip"))
+    service = (0.5 * pace.service, 1.5 * pace.service + 0.5)
+    if not pace.trips.any() or len(ride) < 100:
+        speed, noise = ((0.85, 1.15) if pace.trips.any() else (0.5, 1.6)), (0.0, 0.6)
+    else:
+        long = ride >= np.median(ride)
+        ratios = 1 + (error * (ride + 2) / ride)[long]
+        low, high = np.log(np.maximum(np.quantile(ratios, [0.16, 0.84]), 0.05))
+        sigma = min((high - low) / 2, 1.2)
+        speed, noise = (0.97 - 0.2 * sigma, 1.03 + 0.2 * sigma), (0.6 * sigma, 1.2 * sigma + 0.02)
+    return {
+        "speed_factor": speed,
+        "travel_noise": noise,
+        "pickup_service": service,
+        "dropoff_service": service,
+    }
+
+
+def _supply(evidence: Evidence, derived: Collection[str]) -> dict[str, Range]:
+    if not isinstance(evidence.supply, Spells):
+        return {"courier_factor": (0.4, 2.5) if "shifts" in derived else (1.0, 1.0)}
+    return {
+        "shift_lead": (0.0, 60.0),
+        "shift_tail": (0.0, 60.0),
+        "shift_fill": (0.0, 0.8),
+        "break_minutes": (60.0, 240.0),
+        "courier_factor": (1.0, 1.2),
+        "dedicated_share": (0.0, 1.0),
+    }

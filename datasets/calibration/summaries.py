@@ -1,0 +1,159 @@
+"""The summary statistics on which a simulated day is compared with a logged one.
+
+Each is a mean over a day's orders, trips or couriers, so that days can be averaged. A distribution
+enters through the shares below some of the log's own quantiles.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..jit import Records
+from .outcomes import stops_of
+from .speed import Pace
+
+Floats = NDArray[np.float64]
+
+_LEVELS = {
+    "click_to_door": (0.1, 0.5, 0.9, 0.98),
+    "to_pickup": (0.01, 0.05, 0.2, 0.5, 0.8, 0.95),
+    "to_door": (0.5, 0.9),
+    "trip_error": (0.1, 0.9),
+    "idle_delay": (0.1, 0.5, 0.9),
+    "backlog_delay": (0.15, 0.4, 0.65, 0.9),
+    "next_delay": (0.1, 0.5, 0.9),
+    "approach": (0.2, 0.8),
+    "pause": (0.5, 0.9, 0.98),
+    "span": (0.15, 0.5, 0.85),
+    "counter": (0.1, 0.5, 0.9),
+    "preparation": (0.1, 0.5, 0.9),
+    "ready_to_pickup": (0.2, 0.5, 0.9),
+    "to_assignment": (0.2, 0.8),
+}
+HEADLINE = ("click_to_door", "click_to_door<0.5", "click_to_door<0.9", "lost")
+"""The statistics that a fit never gives up to match the others."""
+
+_BACKLOG = 15.0  # minutes: an order this old when its courier comes free has had time to cook
+_LONG_PAUSE = 150.0
+_FEWEST = 30  # logged values, for a quantity to be used
+
+
+def quantities(outcomes: Records, pace: Pace) -> dict[str, Floats]:
+    """Return a day's durations in minutes, by order, trip or courier. NaN is unknown."""
+    placed, picked_up = outcomes["placed"], outcomes["picked_up_at"]
+    found = {
+        "click_to_door": outcomes["delivered_at"] - placed,
+        "to_pickup": picked_up - placed,
+        "to_door": outcomes["delivered_at"] - picked_up,
+        "counter": picked_up - outcomes["at_pickup_at"],
+        "preparation": outcomes["ready_at"] - placed,
+        "ready_to_pickup": picked_up - outcomes["ready_at"],
+        "to_assignment": outcomes["assigned_at"] - placed,
+    }
+    stops = stops_of(outcomes)
+    before = np.roll(stops.time, 1)
+    ride = np.abs(stops.place - np.roll(stops.place, 1)) / pace.speed
+    taken = stops.time - before
+    to_customer = ~stops.is_pickup & (ride > 0)
+    empty = stops.is_pickup & stops.follows & (stops.aboard == 0) & (taken < 2 * _LONG_PAUSE)
+    age = before - placed[stops.order]
+    # Minutes lost between being free for an order and picking it up: to food, offers or dispatch.
+    delay = taken + np.minimum(age, 0) - ride - pace.service
+    starts = np.flatnonzero(~stops.follows | (taken > _LONG_PAUSE))
+    ends = np.append(starts[1:], len(taken))[: len(starts)] - 1
+    return found | {
+        "trip_error": ((taken - pace.service - ride) / (ride + 2))[to_customer],
+        "trip": ride[to_customer],
+        "idle_delay": delay[empty & (age <= 0)],
+        "next_delay": delay[empty & (age > 0) & (age < _BACKLOG)],
+        "backlog_delay": delay[empty & (age >= _BACKLOG)],
+        "approach": ride[empty],
+        "pause": taken[empty],
+        "aboard": stops.aboard[stops.is_pickup].astype(float),
+        "same_visit": (stops.follows & (stops.aboard > 0) & (ride == 0))[stops.is_pickup] * 1.0,
+        "span": stops.time[ends] - stops.time[starts],
+        "first": stops.time[starts],
+        "jobs": (ends + 1 - starts) / 2,
+    }
+
+
+def lost(outcomes: Records) -> NDArray[np.bool_]:
+    """Return the orders that no courier took. One with a courier but no time is a gap in a log."""
+    untimed = np.isnan(outcomes["picked_up_at"]) & np.isnan(outcomes["delivered_at"])
+    return untimed & (outcomes["courier"] < 0)
+
+
+def _mean(values: NDArray[Any]) -> float:
+    values = values[np.isfinite(values)]
+    return float(values.mean()) if len(values) else np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Summariser:
+    """Turns a day's outcomes into statistics, on scales taken from the log."""
+
+    pace: Pace
+    cuts: dict[str, Floats]  # the log's quantiles at `_LEVELS`, then its largest usual value
+    slowness: Floats  # by restaurant: how much longer its orders take, on a log scale
+    busyness: Floats  # by hour of the clock, from 0 to 1
+
+    @classmethod
+    def of(cls, days: Sequence[Records], pace: Pace, slowness: Floats) -> "Summariser":
+        """Choose the statistics that some logged days can give."""
+        measured, cuts = [quantities(day, pace) for day in days], {}
+        for name, levels in _LEVELS.items():
+            values = np.concatenate([day[name] for day in measured])
+            if len(values := values[np.isfinite(values)]) >= _FEWEST:
+                cuts[name] = np.quantile(values, [*levels, 0.998])
+        hours = np.bincount(_hour(np.concatenate([day["placed"] for day in days])), minlength=24)
+        return cls(pace, cuts, slowness, hours / hours.max())
+
+    def __call__(self, outcomes: Records, slowness: Floats | None = None) -> dict[str, float]:
+        """Return the statistics. `slowness`, by order, replaces that of its restaurant."""
+        values, count = quantities(outcomes, self.pace), max(len(outcomes), 1)
+        found = {"lost": float(lost(outcomes).sum() / count)}
+        for name, cuts in self.cuts.items():
+            known = values[name][np.isfinite(values[name])]
+            # A ramp, not a step: a simulated duration can be the very same for many orders.
+            ramp = 0.2 * (cuts[-2] - cuts[0]) / len(cuts) + (0.05 if name == "trip_error" else 0.5)
+            below = np.clip(0.5 + (cuts[:-1, None] - known) / (2 * ramp), 0, 1).sum(axis=1)
+            of_orders = name.endswith("_delay")  # These may be rare, and how rare is telling.
+            size = count if of_orders else len(known) or np.nan
+            shares = (below / size).tolist()
+            found |= {f"{name}<{q}": share for q, share in zip(_LEVELS[name], shares, strict=True)}
+            capped = np.minimum(known, 2 * abs(cuts[-1]))
+            found[name] = len(known) / count if of_orders else _mean(capped)
+        wait = values["to_pickup" if "to_pickup" in self.cuts else "click_to_door"]
+        logs = np.log(np.maximum(wait, 1.0))
+        logs -= _mean(logs)
+        own = self.slowness[outcomes["restaurant"]] if slowness is None else slowness
+        clock, metres = outcomes["placed"], np.abs(outcomes["dropoff"] - outcomes["pickup"])
+        for name, factor in (
+            ("restaurant", own),
+            ("load", self.busyness[_hour(clock)]),
+            ("hour", clock / 60),
+            ("distance", np.minimum(metres / self.pace.speed, 30)),
+        ):
+            found[f"wait_by_{name}"] = _mean(logs * (factor - _mean(factor)))
+        found["quick_by_restaurant"] = _mean(np.minimum(logs, -0.2) * (own - _mean(own)))
+        return found | (self._couriers(values, count) if "span" in self.cuts else {})
+
+    def _couriers(self, values: dict[str, Floats], count: int) -> dict[str, float]:
+        error, span, jobs = np.clip(values["trip_error"], -1, 2), values["span"], values["jobs"]
+        return {
+            **{f"aboard>{n}": _mean(1.0 * (values["aboard"] > n)) for n in range(3)},
+            "same_visit": _mean(values["same_visit"]),
+            "trip_error_by_length": _mean(error * (values["trip"] - _mean(values["trip"]))),
+            "trip_error_size": _mean(np.abs(error)),
+            "spells": len(span) / count,
+            "first_pickup": _mean(values["first"]),
+            "jobs_spread": _mean(np.abs(jobs - _mean(jobs))),
+            "jobs_by_span": _mean(jobs / (span + 30) * (span - _mean(span))),
+        }
+
+
+def _hour(minutes: Floats) -> NDArray[np.intp]:
+    return (minutes // 60 % 24).astype(np.intp)

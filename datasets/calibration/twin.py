@@ -1,0 +1,184 @@
+"""A twin's days: what the log shows, completed by one world's values for what it does not."""
+
+import contextlib
+import datetime
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..day import Day, make_day
+from ..jit import Records
+from ..logs.log import Log
+from ..logs.roster import Roster
+from ..overlays import realism
+from ..randomness.streams import DayKey
+from ..rules import Rules
+from ..travel import Travel
+from .days import PAY, history_of
+from .demand import Demand, fit_demand
+from .outcomes import logged_outcomes
+from .preparation import Slowness, fit_slowness
+from .speed import Pace, fit_pace
+from .spells import Spells, fit_spells
+from .supply import copies
+
+Values = Mapping[str, float]
+"""One world: a value for each fitted setting."""
+
+STAND_IN = "incumbent."  # before the names of the stand-in dispatcher's settings
+REALISM = ("late_food_share", "late_food_minutes", "travel_noise", "decline_chance")
+_SHUFFLE = 8.0  # minutes by which a logged order's time is moved, so that no shift foresees it
+
+
+@dataclass(frozen=True, eq=False)
+class TwinDemand:
+    """A law of demand whose preparation times and hard deadlines are one world's."""
+
+    demand: Demand
+    values: Values
+    slowness: NDArray[np.float64]
+    promise: float  # the usual minutes from placement to the due time
+    scale: float
+
+    def sample(self, rng: np.random.Generator, start: float, end: float) -> Records:
+        """Return one draw of the orders placed in (start, end], on a day of usual volume."""
+        return self._orders(rng, *self.demand.counts.draw(rng, start, end, self.scale))
+
+    def like(self, rng: np.random.Generator, logged: NDArray[np.float64]) -> Records:
+        """Return a day with the volume, hour by hour, of one whose orders came at these minutes."""
+        counts = self.demand.counts
+        low, high = counts.edges[[0, -1]]
+        placed = logged[rng.random(len(logged)) < self.scale]
+        placed = np.abs(placed + rng.normal(0, _SHUFFLE, len(placed)) - low) + low
+        placed = np.clip(high - np.abs(high - placed), low, high)
+        if self.scale > 1:
+            level = (self.scale - 1) * len(logged) / counts.rates.sum()
+            placed = np.append(placed, counts.draw(rng, low, high, level)[0])
+        return self._orders(rng, *counts.at(rng, np.sort(placed)))
+
+    def _orders(
+        self, rng: np.random.Generator, placed: NDArray[np.float64], rows: NDArray[np.intp]
+    ) -> Records:
+        orders, values = self.demand.compose(rng, placed, rows), self.values
+        spread = values["prep_spread"] * rng.standard_normal(len(orders))
+        own = values["prep_contrast"] * self.slowness[orders["restaurant"]]
+        promised = orders["due"] - placed
+        # Food that is ordered well ahead is made for its due time.
+        ahead = np.where(promised > 2.5 * self.promise, promised - self.promise, 0.0)
+        orders["ready"] = placed + ahead + values["prep_minutes"] * np.exp(own + spread)
+        unknown = np.isinf(orders["expires"])
+        orders["expires"][unknown] = orders["due"][unknown] + values["expiry_minutes"]
+        return orders
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What a log shows directly. Days are known by their position in `names`."""
+
+    names: Sequence[str]
+    outcomes: Sequence[Records]
+    seen: Sequence[int]  # the days whose pickups and deliveries the fit may learn from
+    demands: Sequence[Demand]  # by day: that of the weekdays, or of the weekends
+    supply: Spells | Sequence[Records]  # or each day's `COURIER` rows, logged or made up
+    slowness: Slowness
+    pace: Pace
+    travel: Travel
+    restaurant_ids: NDArray[Any]
+    promise: float
+    order_size: float
+    largest_order: float
+
+    def day(
+        self, values: Values, logged: int, key: DayKey, demand: float = 1.0, supply: float = 1.0
+    ) -> Day:
+        """Return a day of one world, with the volume and the couriers of a logged day.
+
+        `demand` and `supply` multiply the orders and the couriers.
+        """
+        slowness = self.slowness.by_restaurant
+        law = TwinDemand(self.demands[logged], values, slowness, self.promise, demand)
+        couriers, ids = self._couriers(values, logged, key, supply)
+        stand_in = {n[len(STAND_IN) :]: v for n, v in values.items() if n.startswith(STAND_IN)}
+        day = make_day(
+            key.day, law.like(key.of_day("orders"), self.outcomes[logged]["placed"]), couriers,
+            self.travel, courier_ids=ids, restaurant_ids=self.restaurant_ids, pay=PAY, forecast=law,
+            rules=Rules(values["pickup_service"], values["dropoff_service"]), incumbent=stand_in,
+        )  # fmt: skip
+        surprise = realism.overlay(
+            realism.RealismSettings.model_validate({n: values[n] for n in REALISM})
+        )
+        return surprise(day, key) if surprise else day
+
+    def _couriers(
+        self, values: Values, logged: int, key: DayKey, scale: float
+    ) -> tuple[Records, list[str]]:
+        rng, scale = key.of_crowd("shifts"), scale * values.get("courier_factor", 1.0)
+        rosters, ids = [], []
+        # Each whole multiple of the log's couriers is drawn afresh, so no two shifts are alike.
+        for layer in range(max(int(np.ceil(scale)), 1)):
+            if isinstance(self.supply, Spells):
+                roster, people = self.supply.draw(logged, values, rng)
+            else:
+                roster, people = self.supply[logged].copy(), np.arange(len(self.supply[logged]))
+            most = np.floor(values["capacity"] + rng.random(len(roster)))
+            if isinstance(self.supply, Spells):
+                most, roster["capacity"] = np.maximum(most, roster["capacity"]), np.inf
+            most = np.maximum(most * self.order_size, self.largest_order)
+            unlimited = np.isinf(roster["capacity"]) & np.isinf(roster["max_orders"])
+            roster["capacity"][unlimited] = most[unlimited]
+            by_time = np.argsort(roster["on"], kind="stable")
+            kept = by_time[copies(rng, len(roster), min(scale - layer, 1.0)) > 0]
+            rosters.append(roster[kept])
+            ids += [f"c{people[row]}+{layer}#{row}" for row in kept.tolist()]
+        couriers = np.concatenate(rosters, dtype=rosters[0].dtype)
+        couriers["pace"] /= values["speed_factor"]
+        return couriers, ids
+
+
+def gather_evidence(log: Log, held_out: Collection[str], derived: Collection[str]) -> Evidence:
+    """Return what a log shows.
+
+    Args:
+        log: The imported log.
+        held_out: Days that give their orders and couriers, but nothing of how long things took.
+        derived: What the import made up, of "ready_at" and "shifts".
+    """
+    history = history_of(log)
+    names, rows = list(history.days), list(history.days.values())
+    seen = [number for number, name in enumerate(names) if name not in held_out]
+    day_of = np.repeat(np.arange(len(rows)), [part.stop - part.start for part in rows])
+    outcomes = logged_outcomes(log, history, derived)
+    days, used = [outcomes[part] for part in rows], np.isin(day_of, seen)
+    pace = fit_pace(replace(log, orders=log.orders.filter(used)))
+    orders = history.orders
+    if "shifts" in derived and (outcomes["courier"] >= 0).mean() > 0.5:
+        metres = np.median(np.abs(orders["dropoff"] - orders["pickup"]))
+        supply = fit_spells(days, pace.service + float(metres) / pace.speed)
+    else:
+        roster = Roster("The log", log.couriers)
+        supply = [
+            roster.couriers(roster.on(name, orders["placed"][part.start]), orders[part], log.origin)
+            for name, part in history.days.items()
+        ]
+    kinds = _weekends(names)
+    laws = {
+        kind: fit_demand(orders[own := kinds[day_of] == kind], day_of[own]) for kind in set(kinds)
+    }
+    return Evidence(
+        names, days, seen, [laws[kind] for kind in kinds], supply, fit_slowness(outcomes, used),
+        pace, pace.travel(log.origin, pace.varies), history.restaurant_ids,
+        float(np.median(orders["due"] - orders["placed"])), float(orders["size"].mean()) or 1.0,
+        float(orders["size"].max()),
+    )  # fmt: skip
+
+
+def _weekends(names: Sequence[str]) -> NDArray[np.bool_]:
+    """Tell weekends from weekdays, if the days are dates and there are a few of each."""
+    with contextlib.suppress(ValueError):
+        weekend = np.array([datetime.date.fromisoformat(name).weekday() >= 5 for name in names])
+        if 2 <= weekend.sum() <= len(names) - 2:
+            return weekend
+    return np.zeros(len(names), bool)

@@ -1,0 +1,67 @@
+"""`twin.json`: a fitted twin, stored beside the log that it was fitted to."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field, ValidationError
+
+from ..errors import InputError
+from ..logs.log import FILES
+
+FILE, FORMAT = "twin.json", 1
+MAX_BYTES = 16 << 20
+
+
+class StoredTwin(BaseModel):
+    """All that a fit found. With the log, it gives every day of the twin."""
+
+    kind: Literal["twin"] = "twin"
+    format_version: int = FORMAT
+    log: str  # a hash of the log's files
+    seed: int
+    derived: list[str]  # what the import made up, of "ready_at" and "shifts"
+    held_out: list[str]  # the days kept for validation
+    settings: dict[str, Any]  # scenario settings that the user gave, and that are not fitted
+    files: dict[str, str]  # those that name files, relative to the twin's folder
+    incumbent_base: str  # what the incumbent's paths are relative to, likewise
+    incumbent: dict[str, Any] | None  # a policy's table; None for the stand-in
+    ranges: dict[str, tuple[float, float]]  # of each fitted setting, before the fit
+    worlds: list[dict[str, float]] = Field(min_length=1)
+    passed: bool | None = None  # the validation; None if no day could be held out
+    verdict: str = ""
+    warnings: list[str] = []
+
+
+def log_digest(folder: Path) -> str:
+    """Hash the files of an imported log."""
+    total = hashlib.sha256()
+    for name in FILES:
+        with (folder / name).open("rb") as file:
+            total.update(hashlib.file_digest(file, "sha256").digest())
+    return total.hexdigest()
+
+
+def load_twin(folder: Path) -> StoredTwin:
+    """Return the twin in a folder. Raises InputError if it is absent, newer, damaged or stale."""
+    path, again = folder / FILE, f"Run `courierlab fit {folder}`"
+    if not path.is_file():
+        first = "" if (folder / FILES[0]).is_file() else " on a folder that the import wrote"
+        raise InputError(f"{folder} has no twin. {again}{first}.")
+    try:
+        content = json.loads(path.read_bytes()) if path.stat().st_size <= MAX_BYTES else None
+        if isinstance(content, dict) and int(content.get("format_version", 0)) > FORMAT:
+            raise InputError(f"{path} was written by a newer courierlab. Upgrade, or fit again.")
+        twin = StoredTwin.model_validate(content)
+    except InputError:
+        raise
+    except (ValueError, TypeError, ValidationError) as error:
+        raise InputError(f"{path} is damaged. {again} again.") from error
+    if any(world.keys() != twin.ranges.keys() for world in twin.worlds):
+        raise InputError(f"{path} is damaged. {again} again.")
+    if not all((folder / name).is_file() for name in FILES) or log_digest(folder) != twin.log:
+        raise InputError(
+            f"The log in {folder} has changed since its twin was fitted. {again} again."
+        )
+    return twin

@@ -1,0 +1,127 @@
+"""Days of a twin: an ensemble of worlds that all explain the user's log."""
+
+import copy
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from ..calibration.twin import REALISM, Evidence, Values, gather_evidence
+from ..calibration.twin_file import load_twin
+from ..day import MAX_ORDERS, Day
+from ..errors import InputError
+from ..logs.log import load_log
+from ..overlays.realism import RealismSettings
+from ..randomness.streams import DayKey, stream
+from ..scenario import Overlay, Scenario, World
+from ..settings import InputPath
+
+DAYS_IN_A_ROW = 2  # of one world: the fewest that tell its own level from the noise of a day
+
+
+def _fitted(description: str, most: float, least: float = 0.0) -> Any:
+    return Field(default=None, ge=least, le=most, description=f"{description} Fitted unless set.")
+
+
+class Twin(Scenario):
+    """Days of the twin that `courierlab fit` made of your log. Intervals include its doubt."""
+
+    path: InputPath = Field(description="The folder that was fitted.")
+    demand_scale: float = Field(
+        default=1.0, gt=0, le=1000, description="Orders, as a multiple of the log's."
+    )
+    supply_scale: float | None = Field(
+        default=None, ge=0, le=1000, description="Couriers, likewise; by default as demand_scale."
+    )
+    prep_minutes: float | None = _fitted("Median preparation time, as quoted.", 1440)
+    prep_spread: float | None = _fitted("σ of its logarithm at one restaurant.", 2)
+    prep_contrast: float | None = _fitted(
+        "How far restaurants differ; 1 is as their pickups do.", 5
+    )
+    late_food_share: float | None = _fitted("Share of orders ready later than quoted.", 1)  # pyright: ignore[reportIncompatibleVariableOverride]
+    late_food_minutes: float | None = _fitted("Their mean delay.", 240, 0.01)  # pyright: ignore[reportIncompatibleVariableOverride]
+    travel_noise: float | None = _fitted("σ of a log-normal factor on each trip's time.", 2)  # pyright: ignore[reportIncompatibleVariableOverride]
+    decline_chance: float | None = _fitted("Chance that a courier turns down an offer.", 0.95)  # pyright: ignore[reportIncompatibleVariableOverride]
+    speed_factor: float | None = _fitted("Speed, as a multiple of the travel model's.", 20, 0.05)
+    capacity: float | None = _fitted("Orders that a courier can carry, if not logged.", 1000, 1)
+    expiry_minutes: float | None = _fitted("Minutes past due at which an order is lost.", 10_080)
+    courier_factor: float | None = _fitted("Couriers for each one that the log shows.", 20, 0.05)
+    shift_lead: float | None = _fitted("Mean minutes on duty before a first pickup.", 600)
+    shift_tail: float | None = _fitted("Mean minutes on duty after a last pickup.", 600)
+    shift_fill: float | None = _fitted("How far short spells of work hide full shifts.", 1)
+    break_minutes: float | None = _fitted("A longer pause between orders ends a shift.", 1440, 1)
+    dedicated_share: float | None = _fitted("Share of shifts, the longest, paid by the hour.", 1)
+
+    def pinned(self) -> dict[str, float]:
+        """Return the fitted settings that are set here."""
+        given = self.model_dump(include=set(FITTED), exclude_none=True)
+        return ({"speed_factor": 1.0} if self.speed else {}) | given
+
+    def overlays(self) -> tuple[Overlay, ...]:
+        calm = RealismSettings().model_dump(include=set(REALISM))  # Each world has its own.
+        return Scenario.overlays(self.model_copy(update=calm))
+
+    def open(self) -> World:
+        folder = Path(self.path)
+        stored = load_twin(folder)
+        if (log := load_log(folder)) is None:
+            raise InputError(f"The log in {folder} is damaged. Import it again.")
+        files = {name: str(folder / path) for name, path in stored.files.items()}
+        known = copy.deepcopy(stored.settings)
+        for name, path in files.items():
+            table, _, key = name.rpartition(".")
+            (known.setdefault(table, {}) if table else known)[key] = path
+        own = self.model_dump(exclude_unset=True)
+        merged = self.model_validate(known | own)
+        evidence = gather_evidence(log, stored.held_out, stored.derived)
+        if self.demand_scale * max(map(len, evidence.outcomes)) > MAX_ORDERS / 2:
+            raise InputError(f"A day may have {MAX_ORDERS // 2:,} orders. Lower demand_scale.")
+        pinned = self.pinned()
+        if unused := sorted(pinned.keys() - stored.ranges.keys()):
+            raise InputError(f"{unused[0]} has no meaning here: this twin's shifts are given.")
+        worlds = [world | pinned for world in stored.worlds]
+        # The logged days are only a sample too: each world weighs them its own way.
+        weights = stream(stored.seed, "days").dirichlet(np.ones(len(evidence.names)), len(worlds))
+        supply = self.demand_scale if self.supply_scale is None else self.supply_scale
+        days = TwinDays(evidence, worlds, weights, self.demand_scale, supply)
+        about = stored.model_dump(include={"passed", "verdict", "warnings", "incumbent"}) | {
+            "worlds": worlds,
+            "files": {n: path for n, path in files.items() if n.split(".")[0] not in own},
+            "incumbent_base": str(folder / stored.incumbent_base),
+            "digest": hashlib.sha256(stored.model_dump_json().encode()).hexdigest(),
+        }
+        return World(days, None, merged.overlays(), about)
+
+
+FITTED = (
+    *(name for name, field in Twin.model_fields.items() if "Fitted un" in str(field.description)),
+    *("pickup_service", "dropoff_service"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class TwinDays:
+    """Builds any number of days. They take the worlds in turn, and say whose they are."""
+
+    evidence: Evidence
+    worlds: Sequence[Values]
+    weights: NDArray[np.float64]  # [world, logged day]
+    demand: float
+    supply: float
+    incumbent: Callable[[], Any] | None = None  # makes the dispatcher that the fit was told of
+
+    def __call__(self, key: DayKey) -> Day:
+        purpose, _, number = key.day.rpartition("-")
+        first = int(
+            stream(0, "first world", purpose if number.isdecimal() else key.day).integers(1 << 30)
+        )
+        turn = (int(number) - 1) // DAYS_IN_A_ROW if number.isdecimal() else 0
+        world = (first + turn) % len(self.worlds)
+        logged = key.of_day("logged day").choice(len(self.evidence.names), p=self.weights[world])
+        day = self.evidence.day(self.worlds[world], int(logged), key, self.demand, self.supply)
+        return replace(day, world=world, incumbent=self.incumbent or day.incumbent)

@@ -1,0 +1,1 @@
+"""`courierlab fit`: make a twin of an imported log."""

@@ -1,0 +1,157 @@
+"""What a fit is given: an imported log, the incumbent, and what the user knows."""
+
+import json
+import os
+from collections.abc import Mapping
+from numbers import Real
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....datasets.calibration.priors import Range
+from ....datasets.calibration.spells import Spells
+from ....datasets.calibration.twin import STAND_IN, Evidence
+from ....datasets.errors import InputError, count, suggest
+from ....datasets.logs.log import Log, load_log
+from ....datasets.sources.twin import FITTED, Twin
+from ...experiments.sweeps import overridden
+from ...experiments.validation import map_paths, validate
+from ...experiments.variants import PolicyVariant, load_policy
+from ...storage.inputs import localise
+
+FEWEST_ORDERS = 300
+_NOT_OF_THE_LOG = ("path", "demand_scale", "supply_scale")
+_STAND_IN_LIMITS = {"interval": (1 / 60, 60), "bundling": (0, 1), "thrift": (0, 1)}
+_SAMPLE_JOBS = 3.0  # orders a courier and day, below which a log looks like a sample
+
+
+class Known(NamedTuple):
+    """The user's knowledge, checked."""
+
+    ranges: dict[str, Range]  # of fitted settings
+    settings: dict[str, Any]  # other scenario settings, without files
+    files: dict[str, str]  # and those that name files, as local paths
+    scenario: Twin  # the last two together
+
+
+def open_log(folder: Path, shown: str) -> tuple[Log, list[str]]:
+    """Return a log that can be fitted, and what its import made up. Raises InputError."""
+    if not folder.is_dir() or (log := load_log(folder)) is None:
+        raise InputError(
+            f"{shown} holds no imported log. Run `courierlab import ORDERS --out DIR`, and fit DIR."
+        )
+    timed = log.orders["delivered_at"].count()
+    if not timed:
+        raise InputError(
+            f"The log in {shown} has no delivery times, so there is nothing to fit a twin to. "
+            "Import it with delivered_at, and if you have them, picked_up_at and courier_id."
+        )
+    if timed < FEWEST_ORDERS:
+        raise InputError(
+            f"The log in {shown} has {count(timed, 'delivered order')}, too few for a twin. "
+            f"It needs at least {FEWEST_ORDERS}; two weeks of a few hundred a day is a good size."
+        )
+    try:
+        report, mapping = (
+            json.loads((folder / f"{n}.json").read_bytes()) for n in ("import", "mapping")
+        )
+        if "derived" in report:
+            return log, list(report["derived"])
+        logged = {
+            "ready_at": any(mapping["map"].get(field) for field in ("ready_at", "prep_minutes")),
+            "shifts": any(account["table"] == "couriers" for account in report["accounts"]),
+        }
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"import.json or mapping.json in {shown} is damaged or gone. Import again."
+        ) from error
+    return log, [name for name, given in logged.items() if not given]
+
+
+def read_incumbent(incumbent: str | Mapping[str, Any] | None) -> PolicyVariant | None:
+    """Return the named dispatcher, or None for the stand-in. Raises InputError."""
+    table = {"use": incumbent} if isinstance(incumbent, str) else dict(incumbent or {})
+    if not table:
+        return None
+    if not isinstance(table.get("use"), str) or table["use"] in ("incumbent", "as-logged"):
+        raise InputError(
+            '--incumbent: name the dispatcher that made the log, as in "rolling-horizon" or '
+            '"file.py:Class", or leave it out to have a stand-in fitted.'
+        )
+    return load_policy("incumbent", overridden({}, table, "--incumbent"), where="--incumbent")
+
+
+def read_known(known: Mapping[str, Any], folder: Path) -> Known:
+    """Sort out the settings that pin or bound a fitted value. Raises InputError."""
+    ranges, others, files = {}, {}, {}
+
+    def checked(table: Mapping[str, Any]) -> Twin:
+        return validate(Twin, {**table, "path": str(folder)}, "--known ")
+
+    for name, value in known.items():
+        if name in _NOT_OF_THE_LOG:
+            raise InputError(f"--known {name}: that is for an experiment, not a fact of the log.")
+        if name not in FITTED and not name.startswith(STAND_IN):
+            others[name] = value
+            continue
+        ends = value if isinstance(value, list | tuple) else (value, value)
+        if (
+            len(ends) != 2
+            or not all(isinstance(end, Real) and not isinstance(end, bool) for end in ends)
+            or not ends[0] <= ends[1]
+        ):
+            raise InputError(f"--known {name}: give a number, or a range such as 0.1..0.3.")
+        if name in FITTED:
+            for end in ends:
+                checked({name: end})
+        else:
+            low, high = _STAND_IN_LIMITS.get(name.removeprefix(STAND_IN), (0, 1440))
+            if ends[0] < low or ends[1] > high:
+                raise InputError(f"--known {name}: it must be from {low:.3g} to {high:g}.")
+        ranges[name] = float(ends[0]), float(ends[1])
+    table = overridden({}, others, "--known")
+    local = map_paths(
+        Twin, table, lambda key, path: files.setdefault(key, localise(os.fspath(path)))
+    )
+    scenario = checked(local)
+    if scenario.speed:
+        ranges.setdefault("speed_factor", (1.0, 1.0))
+    return Known(ranges, {k: v for k, v in table.items() if k not in files}, files, scenario)
+
+
+def narrowed(ranges: Mapping[str, Range], known: Known) -> dict[str, Range]:
+    """Return the ranges with the user's in their place. Raises InputError for a needless one."""
+    for name in known.ranges.keys() - ranges.keys():
+        if not name.startswith(STAND_IN):
+            reason = "this log's shifts are not derived from who carried each order."
+        elif habits := [other for other in ranges if other.startswith(STAND_IN)]:
+            reason = f"the stand-in has no such setting. {suggest(name, habits)}"
+        else:
+            reason = "it is for the stand-in. Give a named incumbent its settings with --setting."
+        raise InputError(f"--known {name}: {reason}")
+    return {**ranges, **known.ranges}
+
+
+def warnings_about(evidence: Evidence, derived: list[str]) -> list[str]:
+    """Return what the log's gaps keep a twin from saying."""
+    outcomes, found = np.concatenate(evidence.outcomes), []
+    working = sum(len(np.unique(day["courier"][day["courier"] >= 0])) for day in evidence.outcomes)
+    if working and (jobs := (outcomes["courier"] >= 0).sum() / working) < _SAMPLE_JOBS:
+        found.append(
+            f"A courier has {jobs:.1f} orders a day in this log, so it looks like a sample of the "
+            "platform's orders. The twin can match its times, but it does not see the couriers' "
+            "other work: it cannot say what bundling, another fleet size or another dispatcher "
+            "would do on the whole platform."
+        )
+    if "shifts" in derived and not isinstance(evidence.supply, Spells):
+        found.append(
+            "The log does not say who carried its orders, so the couriers are made up and only "
+            "their number is fitted. Any gain that depends on supply is a rough guess."
+        )
+    if np.isnan(outcomes["picked_up_at"]).mean() > 0.5:
+        found.append(
+            "Most orders have no pickup time, so waiting for food, waiting for a courier and "
+            "riding cannot be told apart."
+        )
+    return found

@@ -1,0 +1,226 @@
+"""Fit a twin to an imported log, validate it, and store it."""
+
+import hashlib
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ....datasets.calibration import twin_file
+from ....datasets.calibration.priors import Prior, ranges_from
+from ....datasets.calibration.summaries import Summariser
+from ....datasets.calibration.twin import gather_evidence
+from ....datasets.errors import InputError
+from ....datasets.randomness.streams import DayKey
+from ....policies.dispatch.incumbent import Incumbent
+from ....workers.fitting import Rig, Trial, play
+from ....workers.run import check_pair
+from ...errors import RunsFailed
+from ...execution.executor import Executor
+from ...experiments.variants import open_scenario
+from ...storage.files import Folder, PathLike
+from ...storage.inputs import code_digest, digest, localise
+from ..holdout import hold_out
+from ..setup import Job
+from . import inputs
+from .rounds import search
+from .validation import figures, validate_twin
+
+WORLDS = 32
+PAGE, EXPERIMENT = "twin.html", "twin.toml"
+_VALIDATION_ORDERS, _VALIDATION_DAYS = 400_000, 48  # simulated, whichever is less
+_EXPERIMENT = f"""\
+name = "my-twin"
+days = {2 * WORLDS}    # two for each of the twin's worlds
+baseline = "incumbent"
+
+[scenarios.twin]
+source = "twin"
+path = "."
+
+[policies.incumbent]
+use = "incumbent"
+
+[policies.anticipate]
+use = "anticipate"
+"""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A twin that has been fitted and stored.
+
+    Attributes:
+        worlds: A row for each world, and a column for each setting.
+        settings: Each setting's `median`, its 90% range from `low` to `high`, the range before the
+            fit, and its `state`: "given", "narrowed" or "left open".
+        validation: Each measure in the `log` and in the `twin` on the days held out, with the
+            `gap`, the gap that is `allowed`, and whether it `passed`. Times are minutes.
+        passed: Whether all did; None if the log has too few days to hold any out.
+        verdict: That, in a sentence.
+        warnings: What the log's gaps keep the twin from saying.
+        computed: The days that were simulated for the fit, and not found stored.
+    """
+
+    worlds: pl.DataFrame
+    settings: pl.DataFrame
+    validation: pl.DataFrame
+    passed: bool | None
+    verdict: str
+    warnings: list[str]
+    computed: int
+
+
+def fit(
+    folder: PathLike,
+    *,
+    incumbent: str | Mapping[str, Any] | None = None,
+    known: Mapping[str, Any] | None = None,
+    seed: int = 1,
+    effort: float = 1.0,
+    workers: int | None = None,
+    address: str | None = None,
+    serial: bool = False,
+    track: bool = True,
+    report: bool = True,
+) -> Fit:
+    """Fit a twin to an imported log and store it beside the log, for `source = "twin"`.
+
+    A fit that was interrupted resumes. One that ends replaces the folder's earlier twin.
+
+    Args:
+        folder: The folder that `import_orders` wrote.
+        incumbent: The dispatcher that made the log, written as `use` is, or a whole policy table.
+            Without it a stand-in is fitted too.
+        known: Scenario settings that you know. For one that is otherwise fitted, such as
+            `decline_chance`, a pair `(low, high)` bounds it.
+        seed: Every random stream of the fit derives from it.
+        effort: Multiplies the days simulated, about 1,500; from 0.25 to 20.
+        workers: Cores of this machine to use.
+        address: A Ray cluster to use instead.
+        serial: Stay in this process.
+        track: Record the fit in MLflow.
+        report: Write the validation page, `twin.html`.
+
+    Returns:
+        The twin's worlds and its validation.
+
+    Raises:
+        InputError: There is no log, it has too few delivery times, or a setting is wrong.
+        RunsFailed: The incumbent failed on a simulated day.
+    """
+    from .page import settings_table, twin_page
+
+    executor, place, local = (
+        Executor(workers, address, serial),
+        Folder(folder),
+        Path(localise(folder)),
+    )
+    if not 0.25 <= effort <= 20:
+        raise InputError(f"--effort must be from 0.25 to 20, not {effort:g}.")
+    log, derived = inputs.open_log(local, str(folder))
+    policy, facts = inputs.read_incumbent(incumbent), inputs.read_known(known or {}, local)
+    held_out = _held_out(local, log.orders)
+    evidence = gather_evidence(log, held_out, derived)
+    offers = log.orders.filter(~pl.col("day").is_in(held_out), pl.col("delivered_at").is_not_null())
+    offers = (
+        offers["offers"].drop_nulls().clip(1).to_numpy() if "offers" in offers.columns else None
+    )
+    prior = Prior(inputs.narrowed(ranges_from(evidence, derived, offers, policy is None), facts))
+    if not prior.free:
+        raise InputError("--known pins every setting. Leave one to the fit, or give it a range.")
+    seen = [evidence.outcomes[day] for day in evidence.seen]
+    summarise = Summariser.of(seen, evidence.pace, evidence.slowness.by_restaurant)
+    rig = Rig(
+        evidence, facts.scenario.overlays(), policy.recipe.build if policy else Incumbent, summarise
+    )
+    _try_once(
+        rig, Trial(prior.values(np.full(len(prior.free), 0.5)), evidence.seen[0], DayKey(seed, ""))
+    )
+
+    def beside(path: PathLike) -> str:
+        return os.path.relpath(path, local) if place.local else str(path)
+
+    twin = twin_file.StoredTwin(
+        log=twin_file.log_digest(local), seed=seed, derived=derived, held_out=held_out,
+        settings=facts.settings, files={key: beside(path) for key, path in facts.files.items()},
+        incumbent=policy and dict(policy.table),
+        incumbent_base=beside(Path.cwd()) if policy and policy.inputs else "",
+        ranges=dict(prior.ranges), worlds=[{}], warnings=inputs.warnings_about(evidence, derived),
+    )  # fmt: skip
+    basis = (
+        twin.model_dump_json(),
+        effort,
+        code_digest(),
+        policy and policy.fingerprint,
+        [*map(digest, facts.files.values())],
+    )
+    with Job("twins", local.resolve().name, place, executor, track) as job, place.lock():
+        job.tracker.params(
+            {
+                "incumbent": policy.table["use"] if policy else "stand-in",
+                "seed": seed,
+                "effort": effort,
+                "known": dict(known or {}),
+            }
+        )
+        posterior, names = search(
+            job, rig, prior, seed, effort, hashlib.sha256(repr(basis).encode()).hexdigest()
+        )
+        twin.worlds = [prior.values(point) for point in posterior.settings[:WORLDS]]
+
+        days = [evidence.names.index(name) for name in held_out] or list(evidence.seen)
+        logged = [evidence.outcomes[day] for day in days]
+        repeats = min(_VALIDATION_DAYS / len(days), _VALIDATION_ORDERS / sum(map(len, logged)))
+        trials = [
+            Trial(twin.worlds[run % WORLDS], day, DayKey(seed, f"validation-{run}"))
+            for run, day in enumerate(days * max(math.ceil(repeats), 4))
+        ]
+        outcomes = logged, list(executor.map(play, trials, rig))
+        job.end_runs()
+        sides = [figures(side, evidence.pace) for side in outcomes]
+        validation = validate_twin(sides[0], sides[1], bool(held_out))
+        twin.passed, twin.verdict = validation.passed, validation.verdict
+        if report:
+            misfit = pl.DataFrame({"Statistic": names, "Gap": posterior.misfit.round(1)})
+            job.save(PAGE, twin_page(twin, validation, outcomes, sides, misfit))
+        else:
+            place.delete(PAGE)
+        job.save(twin_file.FILE, twin.model_dump_json(indent=1))
+        if not place.exists(EXPERIMENT):
+            place.write_bytes(EXPERIMENT, _EXPERIMENT.encode())
+        settings = settings_table(twin)
+        job.tracker.metrics({f"median/{name}": value for name, value, *_ in settings.rows()})
+        job.tracker.tags({"validated": twin.passed, "twin": str(place)})
+    worlds = pl.DataFrame(twin.worlds)
+    return Fit(
+        worlds, settings, validation.table, twin.passed, twin.verdict, twin.warnings, job.computed
+    )
+
+
+def _held_out(folder: Path, orders: pl.DataFrame) -> list[str]:
+    """Return a quarter of the days, unless the others would have too few delivery times."""
+    if orders["day"].n_unique() < 3:
+        return []
+    logged = open_scenario("log", {"source": "tables", "path": str(folder)}, where=str(folder))
+    names = list(hold_out(logged, ("fit", "validate"), 0, 1, one_in=4, spread=True).held_out.names)
+    left = orders.filter(~pl.col("day").is_in(names))["delivered_at"].count()
+    return names if left >= inputs.FEWEST_ORDERS / 2 else []
+
+
+def _try_once(rig: Rig, trial: Trial) -> None:
+    """Compile before the workers start, and meet a broken incumbent before the job does."""
+    try:
+        check_pair(rig.day(trial), rig.incumbent())
+        play(rig, trial)
+    except InputError:
+        raise
+    except Exception as error:
+        raise RunsFailed(
+            f"The incumbent failed on a day of the twin: {type(error).__name__}: {error}"
+        ) from error

@@ -1,0 +1,100 @@
+"""Set a twin beside days of the log that its fit did not see."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from ....datasets.calibration.speed import Pace
+from ....datasets.calibration.summaries import lost, quantities
+from ....datasets.jit import Records
+
+
+class Measure(NamedTuple):
+    """A figure of a day, and by how much the twin may miss it: a share of it, or an amount."""
+
+    label: str
+    quantity: str
+    reduce: Callable[[Any], Any] = np.mean
+    share: float = 0.1
+    amount: float = 1.0
+
+
+MEASURES = (
+    Measure("Click-to-door, mean", "click_to_door", share=0.05),
+    Measure("Click-to-door, median", "click_to_door", np.median, 0.05),
+    Measure("Click-to-door, 90th percentile", "click_to_door", lambda v: np.quantile(v, 0.9), 0.05),
+    Measure("Placed to pickup, mean", "to_pickup"),
+    Measure("At the counter, mean", "counter", share=0.2),
+    Measure("Pickup to door, mean", "to_door"),
+    Measure("Orders lost, %", "lost", lambda v: 100 * np.mean(v), 0.25, 2.0),
+    Measure(
+        "Pickups with an order on board, %", "aboard", lambda v: 100 * np.mean(v > 0), 0.25, 5.0
+    ),
+    Measure("Orders in a spell of work, mean", "jobs", share=0.15, amount=0.5),
+)
+_ERRORS = 2.5  # standard errors of the logged figure that a gap may be put down to chance
+_FEWEST = 30
+
+
+class Validation(NamedTuple):
+    """The comparison, whether the twin passes it, and that in a sentence or two."""
+
+    table: pl.DataFrame  # measure, log, twin, gap, allowed, passed
+    passed: bool | None  # None if the days were those of the fit
+    verdict: str
+
+
+def figures(days: Sequence[Records], pace: Pace) -> list[dict[str, Any]]:
+    """Return each day's quantities, with whether each order was lost."""
+    return [quantities(day, pace) | {"lost": 1.0 * lost(day)} for day in days]
+
+
+def pooled(days: Sequence[dict[str, Any]], quantity: str) -> np.ndarray:
+    """Return the known values of a quantity on some days."""
+    values = np.concatenate([day[quantity] for day in days])
+    return values[np.isfinite(values)]
+
+
+def validate_twin(
+    logged: Sequence[dict[str, Any]], simulated: Sequence[dict[str, Any]], unseen: bool
+) -> Validation:
+    """Compare the `figures` of logged days with those of the twin's, which repeat them in turn."""
+    rows, size = [], len(logged)
+    for label, quantity, reduce, share, amount in MEASURES:
+        if len(real := pooled(logged, quantity)) < _FEWEST:
+            continue
+        repeats = [
+            pooled(simulated[i : i + size], quantity) for i in range(0, len(simulated), size)
+        ]
+        found = [float(reduce(values)) for values in repeats if len(values)]
+        theirs, ours = float(reduce(real)), float(np.mean(found)) if found else math.nan
+        noise = float(np.std(found, ddof=1)) if len(found) > 1 else 0.0
+        allowed = max(share * abs(theirs), amount, _ERRORS * noise)
+        rows.append((label, theirs, ours, ours - theirs, allowed, abs(ours - theirs) <= allowed))
+    table = pl.DataFrame(rows, ["measure", "log", "twin", "gap", "allowed", "passed"], orient="row")
+    missed = [
+        f"{label[0].lower()}{label[1:]} is {ours:.1f} against {theirs:.1f} in the log"
+        for label, theirs, ours, *_, ok in rows
+        if not ok
+    ]
+    days = f"{size} day{'s' * (size > 1)}"
+    if missed:
+        where = f"on {days} that its fit did not see" if unseen else "even on the days of its fit"
+        verdict = f"The twin fails validation {where}: {'; '.join(missed)}."
+        return Validation(table, False, f"{verdict} Do not rely on its differences.")
+    level = (
+        f"mean click-to-door is {rows[0][2]:.1f} minutes against {rows[0][1]:.1f} in the log"
+        if rows
+        else "nothing could be compared"
+    )
+    if unseen and rows:
+        return Validation(
+            table, True, f"The twin passes validation on {days} that its fit did not see: {level}."
+        )
+    verdict = (
+        f"The twin is not validated, for want of days to hold out. On the days at hand, {level}."
+    )
+    return Validation(table, None, verdict)

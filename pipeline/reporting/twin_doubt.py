@@ -1,0 +1,75 @@
+"""On a twin: whether to trust it, how much of an interval is doubt, and what would narrow it."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ...workers.outcome import WORLD
+from ..analysis.statistics import paired_days
+from ..analysis.worlds import UNMODELLED, predict
+from ..experiments.results import Results
+from ..storage.columns import describe
+from .numbers import change
+
+_FACTS = {  # by how the names of their settings begin
+    ("decline_",): "how often couriers decline (--known decline_chance=X, or a log with offers)",
+    ("late_food", "prep_"): "when food is really ready (a log with ready times)",
+    ("shift_", "break_", "courier_"): "when couriers were on duty (import with --couriers)",
+    ("capacity",): "how many orders a courier can carry (--known capacity=N)",
+    ("dedicated_",): "how many couriers are paid by the hour (--known dedicated_share=X)",
+    ("expiry_",): "when a late order is given up (--known expiry_minutes=X)",
+    ("speed_", "travel_"): "how fast couriers ride (--known speed=X)",
+    ("pickup_", "dropoff_"): "how long a stop takes (--known pickup_service=X, dropoff_service=X)",
+    ("incumbent.",): "which dispatcher made the log (--incumbent POLICY)",
+}
+_FEWEST_WORLDS = 12
+
+
+def twin_of(results: Results, scenario: str) -> dict[str, Any] | None:
+    """Return what the results hold of a scenario's twin, if it has one."""
+    return next(e for e in results.manifest.scenarios if e.name == scenario).twin
+
+
+def doubt_sentences(results: Results, scenario: str, policy: str | None, metric: str) -> list[str]:
+    """Return what to say of a scenario's twin, and of one policy's difference on it."""
+    if (twin := twin_of(results, scenario)) is None:
+        return []
+    said = [*([] if twin["passed"] else [twin["verdict"]]), *twin["warnings"]]
+    runs = results.lazy_runs.filter(scenario=scenario)
+    if policy is None or WORLD not in runs.collect_schema():
+        return said
+    baseline = runs.filter(policy=results.manifest.baseline)
+    values, _, worlds = paired_days(runs.filter(policy=policy), baseline, metric)
+    if worlds is None or len(values) < 3 or not np.ptp(values):
+        return said
+    unit = describe(metric).unit
+    noise, doubt = (change(part, unit, "") for part in predict(values, worlds, UNMODELLED).parts())
+    return [
+        *said,
+        f"The standard error of {policy}'s difference is {noise} from day-to-day noise, which more "
+        f"days would shrink, and {doubt} from doubt about the twin, which they would not.",
+        _advice(pl.DataFrame(twin["worlds"]), values, worlds),
+    ]
+
+
+def _advice(settings: pl.DataFrame, values: np.ndarray, worlds: np.ndarray) -> str:
+    """Name the fact whose settings explain most of how the worlds' differences vary."""
+    seen, group, sizes = np.unique(worlds.astype(int), return_inverse=True, return_counts=True)
+    levels, explained = np.bincount(group, values) / sizes, {}
+    for stems, fact in _FACTS.items():
+        names = [c.name for c in settings if c.name.startswith(stems) and c.n_unique() > 1]
+        if names and len(seen) >= _FEWEST_WORLDS:
+            design = np.column_stack([np.ones(len(seen)), settings[names].to_numpy()[seen]])
+            rest = levels - design @ np.linalg.lstsq(design, levels)[0]
+            # Akaike's criterion: a fact with many settings would explain more by chance alone.
+            explained[fact] = -len(seen) * np.log(rest @ rest + 1e-300) - 2 * len(names)
+        elif names:
+            return (
+                f"What usually narrows that doubt most is to know {fact}; "
+                f"{2 * _FEWEST_WORLDS} days or more would tell for this comparison."
+            )
+    if not explained:
+        return ""
+    best = max(explained, key=explained.__getitem__)
+    return f"The one fact that would narrow that doubt most is {best}."

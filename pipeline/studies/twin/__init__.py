@@ -1,0 +1,1 @@
+"""The study of the twin, on worlds whose truth is known."""
