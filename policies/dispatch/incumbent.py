@@ -31,7 +31,7 @@ class Incumbent(PerDay):
 
 
 class StandIn(NamedTuple):
-    """A plain dispatcher with a few habits: oldest order first, to the cheapest courier in reach."""
+    """A plain dispatcher with a few habits: the oldest order first, to the cheapest courier."""
 
     interval: float  # minutes between decisions
     horizon: float  # an order is assigned once it will be ready within these minutes
