@@ -1,7 +1,8 @@
 """What a policy is, and what it is shown."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -80,6 +81,34 @@ class View(NamedTuple):
         return trip_fits(self, int(courier), np.array(orders, np.int64))
 
 
+class Names:
+    """The user's own ids for the rows of a view.
+
+    Args:
+        day: The day being played.
+
+    Attributes:
+        day: Its name, as in results.
+    """
+
+    def __init__(self, day: Day) -> None:
+        self.day, self._of = day.name, day
+
+    def orders(self, view: View) -> NDArray[Any]:
+        """Return the id of each row of `view.orders`."""
+        return self._of.order_ids[: len(view.orders)]
+
+    def couriers(self, view: View) -> NDArray[Any]:
+        """Return the id of each row of `view.couriers`."""
+        return self._of.courier_ids[: len(view.couriers)]
+
+    def restaurants(self, orders: Records) -> list[str]:
+        """Return the id of each order's restaurant: r1, r2, ... where the day names none."""
+        numbers, ids = orders["restaurant"].tolist(), self._of.restaurant_ids
+        known = 0 if ids is None else len(ids)
+        return [str(ids[n]) if ids is not None and n < known else f"r{n + 1}" for n in numbers]
+
+
 @dataclass(frozen=True)
 class Context:
     """What is known before the day begins.
@@ -94,6 +123,8 @@ class Context:
         hindsight: The day's orders, for a policy that declares `hindsight`; otherwise None.
         fork: `fork(policy, rng, minutes)` returns a `Simulation` of the present with a sampled
             future, for looking ahead. See `Simulation.fork_sampled`.
+        names: The ids of the orders, couriers and restaurants in a view.
+        cleanup: Unwound when the run ends, even if it fails. Give it what must be closed.
     """
 
     rules: Rules
@@ -104,6 +135,8 @@ class Context:
     heatmap_response: tuple[tuple[float, ...], ...] | None = None
     hindsight: Records | None = None
     fork: Callable[..., Any] | None = None
+    names: Names | None = None
+    cleanup: ExitStack = field(default_factory=ExitStack)
 
 
 Decide = Callable[[View], Decision | Heatmap | Records | None]

@@ -11,7 +11,7 @@ from ..datasets.rules import Rates
 from ..datasets.travel import travel_times
 from ..policies.state import CANCELLED, DELIVERED, DROPOFF, RELOCATE
 from . import guarantees
-from .outcome import Metric
+from .outcome import TIMINGS, Metric
 from .record import Record
 from .zones import metrics as zone_metrics
 
@@ -64,7 +64,7 @@ METRICS: dict[str, Metric] = {
     "delivered_after_expiry": Metric("Deliveries past the hard deadline", "orders", "lower"),
     "observed_click_to_door_mean": Metric("Click-to-door in the log, mean", "minutes", None),
     "observed_ready_to_pickup_mean": Metric("Ready-to-pickup in the log, mean", "minutes", None),
-    "seconds": Metric("Time to simulate", "seconds", None),
+    **TIMINGS,
 }
 METRICS = METRICS | guarantees.METRICS | zone_metrics.METRICS | METRICS
 

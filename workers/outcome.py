@@ -1,8 +1,11 @@
 """What one run returns, whichever simulator made it."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 WORLD = "world"  # beside the metrics of a run on a twin: the number of its world
@@ -17,6 +20,23 @@ class Metric(NamedTuple):
     label: str
     unit: str
     better: Literal["lower", "higher"] | None
+
+
+TIMINGS = {
+    "seconds": Metric("Time to simulate", "seconds", None),
+    "decision_seconds_median": Metric("Time to decide, median", "seconds", None),
+    "decision_seconds_p99": Metric("Time to decide, 99th percentile", "seconds", None),
+}
+"""The columns that depend on the machine, and so differ between two runs of the same day."""
+
+
+def timings(seconds: float, decisions: Sequence[float]) -> dict[str, float]:
+    """Return `TIMINGS`, from the seconds that a run took and that each of its decisions did."""
+    median = p99 = math.nan
+    if count := len(decisions):
+        ranks = [0.5 * (count - 1), 0.99 * (count - 1)]
+        median, p99 = np.interp(ranks, np.arange(count), np.sort(decisions)).tolist()
+    return dict(zip(TIMINGS, (seconds, median, p99), strict=True))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """One run: simulate a day under a policy, audit it and measure it."""
 
 import time
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
@@ -11,8 +12,8 @@ from ..policies.protocol import Team
 from .audit import audit
 from .engine.actors import members_of, start_policy
 from .metrics import measure
-from .outcome import WORLD, Keep, Outcome
-from .simulation import simulate
+from .outcome import WORLD, Keep, Outcome, timings
+from .simulation import Simulation
 from .tables import run_tables
 
 WARM_UP_ORDERS = 30
@@ -25,10 +26,11 @@ def run_day(day: Any, policy: Any, key: DayKey, keep: Keep = "runs") -> Outcome:
 
         return zones.run_day(day, policy, key, keep)
     started = time.perf_counter()
-    record = simulate(day, policy, key)
+    simulation = Simulation(day, policy, key)
+    record = simulation.run()
     seconds = time.perf_counter() - started
     audit(day, record)
-    row = measure(day, record) | {"seconds": seconds}
+    row = measure(day, record) | timings(seconds, simulation.decision_seconds)
     world = {} if day.world is None else {WORLD: day.world}
     return Outcome(row | world, run_tables(day, record, keep))
 
@@ -42,7 +44,8 @@ def check_pair(day: Any, policy: Any) -> None:
     if isinstance(day, Day):
         if not follows_couriers:
             raise InputError("It moves counts of drivers between zones: it needs source 'zones'.")
-        start_policy(policy, day, DayKey(0, day.name))
+        with ExitStack() as cleanup:
+            start_policy(policy, day, DayKey(0, day.name), cleanup)
         # Only here, apart from any run, is a policy shown a whole day.
         if hasattr(dispatcher := members_of(policy, day)[0], "check_day"):
             dispatcher.check_day(day)

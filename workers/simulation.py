@@ -3,7 +3,9 @@
 import bisect
 import copy
 import math
+import time
 from collections.abc import Mapping
+from contextlib import ExitStack
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +15,7 @@ from ..datasets.day import Day
 from ..datasets.errors import InputError
 from ..datasets.jit import Records, fixed
 from ..datasets.randomness.streams import DayKey
+from ..datasets.scenario import World
 from ..datasets.sources import source_class
 from ..policies.catalogue import policy_class
 from ..policies.heatmap import Heatmap
@@ -36,10 +39,23 @@ class ByHand:
         """Decide nothing."""
 
 
+def open_world(scenario: Mapping[str, Any]) -> World:
+    """Open a scenario's table. Raises InputError if it is wrong, or counts drivers by zone."""
+    settings = dict(scenario)
+    source = source_class(settings.pop("source", ""))
+    if source.simulator != "points":
+        raise InputError("This scenario counts drivers by zone, and cannot be stepped.")
+    try:
+        return source.model_validate(settings).open()
+    except ValidationError as error:
+        raise InputError(str(error)) from error
+
+
 class Simulation:
     """One day, paused whenever its dispatcher is to decide.
 
-    Couriers' own behaviour and a policy's add-ons act between the pauses.
+    Couriers' own behaviour and a policy's add-ons act between the pauses. What the policy holds
+    open is closed when the day is done. To leave a day early, use `with` or call `close`.
 
     Args:
         day: The day to play. `Simulation.of` makes one from a scenario's table.
@@ -50,6 +66,7 @@ class Simulation:
     Attributes:
         day: The day being played, its future included.
         done: Whether the last order is closed or the last courier is off.
+        decision_seconds: How long each decision took that the policy made in `run`.
 
     Raises:
         InputError: If the policy cannot work on the day.
@@ -57,9 +74,24 @@ class Simulation:
 
     def __init__(self, day: Day, policy: Any = None, key: DayKey | None = None) -> None:
         self.day, self.done, self._key = day, False, key or DayKey(0, day.name)
+        self._begin()
         self._hold(initial_state(day))
-        self._schedule(self._behaviours(), policy, -math.inf)
-        self.step()
+        try:
+            self._schedule(self._behaviours(), policy, -math.inf)
+            self.step()
+        except BaseException as error:
+            self.close(error)
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
+        self.close(error)
+
+    def close(self, error: BaseException | None = None) -> None:
+        """Close what the policy holds open, and tell it the `error` that ended the run, if any."""
+        self._cleanup.__exit__(error and type(error), error, error and error.__traceback__)
 
     @classmethod
     def of(
@@ -78,14 +110,7 @@ class Simulation:
         Raises:
             InputError: If a setting or the day is unknown, or the scenario counts drivers by zone.
         """
-        settings = dict(scenario)
-        source = source_class(settings.pop("source", ""))
-        try:
-            world = source.model_validate(settings).open()
-        except ValidationError as error:
-            raise InputError(str(error)) from error
-        if source.simulator != "points":
-            raise InputError("This scenario counts drivers by zone, and cannot be stepped.")
+        world = open_world(scenario)
         key = DayKey(seed, day or world.names(1)[0], crowd)
         if world.found is not None and key.day not in world.found:
             raise InputError(f"The scenario has no day {day!r}.")
@@ -129,6 +154,7 @@ class Simulation:
                 # A policy's context refers back here; letting it go frees the day's arrays at once.
                 self._actors = [(name, Actor(1.0, ByHand().decide)) for name, _ in self._actors]
                 self.done = True
+                self.close()
                 return
             who, decision = self._turns[self._next], None
             self._next += 1
@@ -144,8 +170,15 @@ class Simulation:
         Raises:
             IllegalDecision: If the policy breaks a rule.
         """
-        while not self.done:
-            self.step(self.decide())
+        decide, step = self._actors[self._dispatcher][1].decide, self.step
+        clock, note = time.perf_counter, self.decision_seconds.append
+        with self:
+            while not self.done:
+                view = self.view
+                began = clock()
+                decision = decide(view)
+                note(clock() - began)
+                step(decision)
         return final_record(self._state)
 
     def metrics(self) -> dict[str, float]:
@@ -163,8 +196,10 @@ class Simulation:
             InputError: If the policy cannot be copied, or the new one cannot work on the day.
         """
         twin, day = copy.copy(self), self.day
+        twin._begin()
         twin._hold(State._make(copy.deepcopy(field) for field in self._state))
-        same = {id(part): part for part in (day, day.forecast, *self._travels)} | {id(self): twin}
+        same = {id(part): part for part in (day, day.forecast, *self._travels)}
+        same |= {id(self): twin, id(self._cleanup): twin._cleanup}
         if policy is None:
             twin._actors = copy_actors(self._actors, same)
         else:
@@ -188,9 +223,14 @@ class Simulation:
         twin = copy.copy(self)
         twin.day, state = sampled_future(self.day, self._state, rng, 0 if self.done else minutes)
         twin._key = DayKey(int(rng.integers(2**62)), self._key.day)
+        twin._begin()
         twin._hold(state)
         twin._schedule(twin._behaviours(), policy, self._now)
         return twin
+
+    def _begin(self) -> None:
+        """Make what a fork must not share with its original."""
+        self._cleanup, self.decision_seconds = ExitStack(), list[float]()
 
     def _hold(self, state: State) -> None:
         self._state, self._windows = state, windows(state)
@@ -209,9 +249,8 @@ class Simulation:
     def _schedule(self, behaviours: Actors, policy: Any, now: float) -> None:
         """Start a policy, and find the first waking after the dispatcher's turn at `now`."""
         policy = policy_class(policy)() if isinstance(policy, str) else policy
-        started = start_policy(
-            ByHand() if policy is None else policy, self.day, self._key, self.fork_sampled
-        )
+        policy = ByHand() if policy is None else policy
+        started = start_policy(policy, self.day, self._key, self._cleanup, self.fork_sampled)
         self._actors, self._dispatcher, self._now = behaviours + started, len(behaviours), now
         self._times, self._turns = times, turns = timetable(self.day, self._actors)
         self._next = bisect.bisect(
@@ -222,10 +261,13 @@ class Simulation:
 
     def _turn(self, who: int, answer: Any, until: float) -> None:
         """Apply an actor's answer, and let everything up to `until` happen."""
-        name, behaviour = self._actors[who][0], who < self._dispatcher
-        if isinstance(answer, Heatmap):
-            answer, behaviour = heatmap.answer(answer, self.view, self.day, self._key), True
-        steps: Records = NO_STEPS if answer is None else as_steps(name, answer)
+        steps: Records = NO_STEPS
+        name, behaviour = "", False
+        if answer is not None:
+            name, behaviour = self._actors[who][0], who < self._dispatcher
+            if isinstance(answer, Heatmap):
+                answer, behaviour = heatmap.answer(answer, self.view, self.day, self._key), True
+            steps = NO_STEPS if answer is None else as_steps(name, answer)
         while True:
             result = self._take_turn(
                 self._state, self._saved, self._travels, steps, behaviour, until
@@ -248,5 +290,6 @@ def rehearse(day: Day, policy: Any) -> None:
     travel = planned_travel(day)
     nothing = [window[:0] for window in windows(initial_state(day))]
     view = View._make([0.0, *nothing, day.rules, travel])
-    for _, actor in start_policy(policy, day, DayKey(0, day.name)):
-        actor.decide(view)
+    with ExitStack() as cleanup:
+        for _, actor in start_policy(policy, day, DayKey(0, day.name), cleanup):
+            actor.decide(view)

@@ -78,10 +78,27 @@ def _scenario(results: Results, verdict: Verdict) -> Section:
         day_plots.service_by_hour(results, verdict),
         day_plots.lateness_by_place(results, verdict),
         zones and Section("Zones", "", [zones]),
+        _decision_times(results, verdict),
     )
     return Section(
         f"Scenario {verdict.scenario}", "", [*filter(None, drawn), _all(results, verdict)]
     )
+
+
+def _decision_times(results: Results, verdict: Verdict) -> Section | None:
+    median, p99 = "decision_seconds_median", "decision_seconds_p99"
+    if p99 not in results.lazy_runs.collect_schema():
+        return None
+    runs = results.lazy_runs.filter(
+        pl.col("policy").is_in(verdict.policies), scenario=verdict.scenario
+    )
+    table = runs.group_by(Policy="policy").agg(
+        (1000 * pl.col(median).mean()).alias("Median (ms)"),
+        (1000 * pl.col(p99).mean()).alias("99th percentile (ms)"),
+        (1000 * pl.col(p99).max()).alias("The same, in the slowest run (ms)"),
+    )
+    text = "How long one decision took on the machine that ran it, as a mean over the runs."
+    return Section("Time to decide", text, [table.sort("Policy").collect()])
 
 
 def _all(results: Results, verdict: Verdict) -> Section:

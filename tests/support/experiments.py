@@ -12,6 +12,7 @@ from courierlab.datasets.randomness.streams import DayKey
 from courierlab.pipeline.experiments.results import Results
 from courierlab.pipeline.experiments.variants import open_scenario
 from courierlab.pipeline.storage.columns import KEYS
+from courierlab.workers.outcome import TIMINGS
 
 COMMAND = [sys.executable, "-m", "courierlab.pipeline"]
 QUICK = {"serial": True, "track": False, "report": False}
@@ -91,7 +92,7 @@ def first_minute(day: str) -> int:
 
 def table(folder, name="runs") -> pl.DataFrame:
     """A table without what may differ between two jobs: timings, and the hash of the code."""
-    rows = Results.open(folder).scan(name).collect().drop("seconds", "run_id", strict=False)
+    rows = Results.open(folder).scan(name).collect().drop(*TIMINGS, "run_id", strict=False)
     return rows.sort(KEYS, maintain_order=True)
 
 

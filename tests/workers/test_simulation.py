@@ -16,6 +16,7 @@ from courierlab.policies.catalogue import policy_class
 from courierlab.policies.decision import STEP
 from courierlab.policies.relocation import with_relocation
 from courierlab.workers import IllegalDecision, Simulation, simulate
+from courierlab.workers.run import run_day
 from support.days import random_day, street
 
 KEY = DayKey(1, "0001")
@@ -164,3 +165,47 @@ def test_a_scenario_gives_the_day_that_an_experiment_plays():
     assert metrics["cost_total"] == pipeline.repeat(experiment, day="0002")["cost_total"].item()
     with pytest.raises(InputError, match="suply"):
         Simulation.of({"source": "city", "suply": 1})
+
+
+class Tidy:
+    """Notes how each of its runs ended."""
+
+    interval = 1
+
+    def __init__(self, decision=None):
+        self.decision, self.endings = decision, []
+
+    def start(self, context):
+        context.cleanup.push(lambda kind, error, trace: self.endings.append(kind))
+        return lambda view: self.decision
+
+
+def test_a_policy_is_cleaned_up_once_however_its_run_ends():
+    policy = Tidy()
+    simulation = Simulation(street(), policy)
+    simulation.fork("nearest").run()
+    assert policy.endings == []
+    simulation.run()
+    with Simulation(street(), policy):
+        pass
+    assert policy.endings == [None, None]
+
+    policy = Tidy(Decision().assign(7, 0))
+    with pytest.raises(IllegalDecision):
+        simulate(street(), policy)
+    assert policy.endings == [IllegalDecision]
+
+
+def test_decision_times_are_the_percentiles_of_the_policys_own_calls(monkeypatch):
+    """The clock moves only while the policy decides: by n seconds at minute n."""
+    clock = [0.0]
+    monkeypatch.setattr("time.perf_counter", lambda: clock[0])
+
+    class Slowing:
+        interval = 1
+
+        def decide(self, view):
+            clock[0] += view.now
+
+    row = run_day(street(), Slowing(), DayKey(1, "street")).metrics
+    assert (row["decision_seconds_median"], row["decision_seconds_p99"]) == (100, 198)

@@ -4,6 +4,7 @@ import io
 import math
 import pickle
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from numbers import Real
 from types import BuiltinFunctionType, ModuleType
 from typing import Any
@@ -15,7 +16,7 @@ from numba.extending import is_jitted
 from ...datasets.day import Day
 from ...datasets.errors import InputError
 from ...datasets.randomness.streams import DayKey
-from ...policies.protocol import Context, PerDay, Team
+from ...policies.protocol import Context, Names, PerDay, Team
 from ..behaviours import Actor
 from .state import planned_travel
 
@@ -32,10 +33,13 @@ def members_of(policy: Any, day: Day) -> list[Any]:
 
 
 def start_policy(
-    policy: Any, day: Day, key: DayKey, fork: Callable[..., Any] | None = None
+    policy: Any, day: Day, key: DayKey, cleanup: ExitStack, fork: Callable[..., Any] | None = None
 ) -> Actors:
-    """Return the named actors of a policy. Raises InputError if it cannot work on the day."""
-    travel = planned_travel(day)
+    """Return the named actors of a policy. Raises InputError if it cannot work on the day.
+
+    The caller unwinds `cleanup` when the run is over.
+    """
+    travel, names = planned_travel(day), Names(day)
     actors = []
     for turn, member in enumerate(members_of(policy, day)):
         name, interval = type(member).__name__, getattr(member, "interval", None)
@@ -49,8 +53,9 @@ def start_policy(
         hindsight = day.orders if getattr(member, "hindsight", False) is True else None
         rng = key.of_crowd(f"policy {turn}")
         context = Context(
-            day.rules, day.pay, travel, day.forecast, rng, day.heatmap_response, hindsight, fork
-        )
+            day.rules, day.pay, travel, day.forecast, rng, day.heatmap_response, hindsight, fork,
+            names, cleanup,
+        )  # fmt: skip
         decide: Any = member.start(context) if hasattr(member, "start") else None
         decide = decide or getattr(member, "decide", None)
         if not callable(decide):

@@ -12,7 +12,7 @@ from ...datasets.zones.day import ZoneDay
 from ...policies.shares import largest_remainders
 from ...policies.zones import ZonePolicy
 from ...policies.zones.heatmaps import compile_search
-from ..outcome import Columns, Keep, Outcome
+from ..outcome import Columns, Keep, Outcome, timings
 from .audit import audit
 from .simulator import NO_HEAT, ZoneRecord, simulate
 
@@ -49,7 +49,7 @@ def run_day(day: ZoneDay, policy: ZonePolicy, key: DayKey, keep: Keep = "runs") 
         "orders_left_waiting": record.waiting[-1].sum(),
         "drivers_active": day.drivers.sum() - record.drivers[:, -1].mean(),
         "driver_moves": inside.sum() - np.trace(inside.sum(axis=0)),
-        "seconds": seconds,
+        **timings(seconds, record.decision_seconds.tolist()),
     }
     return Outcome({name: float(value) for name, value in metrics.items()}, tables)
 

@@ -1,10 +1,12 @@
 """Play a zone day: Section 4.3 of Alnaggar (2021)."""
 
+import time
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...datasets.randomness.streams import DayKey
 from ...datasets.zones.city import Counts
@@ -27,6 +29,7 @@ class ZoneRecord:
     heat: Counts  # [zone], or NO_HEAT
     expired: Counts  # [from zone, to zone], after the decision
     waiting: Counts  # [from zone, to zone], carried into the next epoch
+    decision_seconds: NDArray[np.float64]
 
 
 def simulate(day: ZoneDay, policy: ZonePolicy, key: DayKey) -> ZoneRecord:
@@ -43,7 +46,10 @@ def simulate(day: ZoneDay, policy: ZonePolicy, key: DayKey) -> ZoneRecord:
     for epoch, placed in enumerate(day.orders):
         waiting[0] = placed * ~hopeless
         view = ZoneView(rules, epoch, _frozen(drivers), _frozen(waiting), rng)
-        decision = checked(policy.decide(view), view, policy)
+        began = time.perf_counter()
+        answer = policy.decide(view)
+        seconds = time.perf_counter() - began
+        decision = checked(answer, view, policy)
 
         _serve_oldest(waiting, decision.matches)
         idle = drivers[0] - np.append(decision.matches.sum(axis=1), 0)
@@ -59,7 +65,8 @@ def simulate(day: ZoneDay, policy: ZonePolicy, key: DayKey) -> ZoneRecord:
 
         heat = np.full(zones, NO_HEAT) if decision.heat is None else decision.heat
         free, busy = view.drivers[0], view.drivers[1:].sum()
-        rows.append((free, busy, decision.matches, moves, heat, expired, waiting.sum(axis=0)))
+        carried = waiting.sum(axis=0)
+        rows.append((free, busy, decision.matches, moves, heat, expired, carried, seconds))
     return ZoneRecord(*(np.array(column) for column in zip(*rows, strict=True)))
 
 

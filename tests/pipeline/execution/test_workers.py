@@ -8,6 +8,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from courierlab.pipeline import run
+from courierlab.workers.outcome import TIMINGS
 from support.experiments import QUICK, assert_same_rows, first_minute, write_experiment
 
 ON_RAY = {"workers": 2, "track": False, "report": False}
@@ -49,7 +50,9 @@ def test_a_killed_worker_is_retried_and_two_workers_equal_one_process(executor, 
     assert ((tmp_path / "died").exists(), on_ray.status) == (True, 0)
     serial = run(file, tmp_path / "serial", **QUICK)
     assert_same_rows(tmp_path / "ray", tmp_path / "serial", ["runs", "hours", "orders", "moves"])
-    untimed = (each.comparison.filter(pl.col("metric") != "seconds") for each in (on_ray, serial))
+    untimed = (
+        each.comparison.filter(~pl.col("metric").is_in(TIMINGS)) for each in (on_ray, serial)
+    )
     assert_frame_equal(*untimed, check_exact=True)
 
 

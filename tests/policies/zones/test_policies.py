@@ -18,6 +18,7 @@ from courierlab.policies.zones.policies import (
     ZoneStay,
     targets_of,
 )
+from courierlab.workers.outcome import TIMINGS
 from courierlab.workers.zones.run import run_day
 from reference.zone_models import Lookahead, chances, heatmap_selection
 from support.zones import KEY, random_view, shortfall, views_of, zone_day
@@ -162,5 +163,5 @@ def test_policies_are_legal_and_repeatable_under_other_rules(policy, window, pre
     """That includes a horizon shorter than the preparation."""
     day = zone_day(demand=30, epochs=8, window=window, preparation=preparation, enter_exit=True)
     first, second = (run_day(day, policy(samples=2, horizon=2), KEY).metrics for _ in range(2))
-    assert first | {"seconds": 0} == second | {"seconds": 0}
+    assert first | TIMINGS == second | TIMINGS
     assert first["delivered"] > 0

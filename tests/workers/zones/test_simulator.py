@@ -18,6 +18,7 @@ from courierlab.policies.zones.policies import (
     ZoneManaged,
     ZoneStay,
 )
+from courierlab.workers.outcome import TIMINGS
 from courierlab.workers.zones.audit import audit
 from courierlab.workers.zones.checks import IllegalZoneDecision
 from courierlab.workers.zones.metrics import METRICS
@@ -164,7 +165,7 @@ def test_illegal_decisions_name_policy_epoch_and_rule(decision, complaint):
 def test_metrics_of_the_toy_example():
     """With no moves, 13 of 15 orders are served, by 13 of the 24 drivers found free."""
     outcome = run_day(toy_day(), ZoneStay(), KEY, "moves")
-    assert outcome.metrics.keys() == {*METRICS, "orders", "delivered", "delivered_share", "seconds"}
+    assert outcome.metrics.keys() == {*METRICS, "orders", "delivered", "delivered_share", *TIMINGS}
     assert outcome.metrics["fulfilment"] == pytest.approx(100 * 13 / 15)
     assert outcome.metrics["matched_drivers"] == pytest.approx(100 * 13 / 24)
     assert outcome.metrics["orders_expired"] == 2

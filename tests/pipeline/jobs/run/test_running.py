@@ -16,6 +16,7 @@ from courierlab.datasets.randomness.streams import DayKey
 from courierlab.pipeline import Results, dry_run, run
 from courierlab.pipeline.execution.batch_sizes import BatchSizer
 from courierlab.pipeline.experiments.experiment import load_experiment
+from courierlab.workers.outcome import TIMINGS
 from courierlab.workers.run import run_day
 from support.experiments import (
     QUICK,
@@ -33,7 +34,8 @@ def test_a_stored_row_is_what_the_simulator_gives(tmp_path):
     direct = run_day(experiment.scenario().world.day(key), experiment.policy("seldom").build(), key)
     results = run(experiment, tmp_path, **QUICK)
     stored = results.runs.filter(day="0002", crowd=1, policy="seldom").fill_null(float("nan"))
-    del direct.metrics["seconds"]
+    for name in TIMINGS:
+        del direct.metrics[name]
     found = stored.select(list(direct.metrics)).row(0, named=True)
     assert found == pytest.approx(direct.metrics, nan_ok=True)
     assert results.scan("orders").collect().height == results.runs["orders"].sum()
