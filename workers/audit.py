@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..datasets.day import Day
 from ..datasets.jit import Record as Row
 from ..datasets.jit import Records, hot, inner
-from ..datasets.randomness.chance import move_factor
+from ..datasets.randomness.chance import courier_seeds, move_factor
 from ..datasets.rules import ACCEPTED_WORK, NO_WORK, Rules
 from ..datasets.travel import Travel, minutes
 from ..policies.state import CANCELLED, DELIVERED, DROPOFF, HOME, MOVE, PICKUP, RELOCATE
@@ -55,7 +55,7 @@ class _Case(NamedTuple):
     orders: Records  # as the day has them
     couriers: Records
     truth: NDArray[np.float64]
-    seed: int
+    seeds: NDArray[np.int64]  # per courier
     noise: float
     rules: Rules
     travel: Travel
@@ -72,7 +72,7 @@ def _check_trip(case: _Case, leg: Row) -> int:
     if leg.kind == PICKUP or leg.kind == DROPOFF:
         pace *= case.truth[2 if leg.kind == PICKUP else 3, leg.order]
     elif leg.kind == MOVE or leg.kind == RELOCATE:
-        pace *= move_factor(case.seed, case.noise, leg.courier, leg.departed)
+        pace *= move_factor(case.seeds[leg.courier], case.noise, leg.departed)
     needed = minutes(case.travel, leg.origin, leg.target, leg.departed, pace)
     taken = leg.arrived - leg.departed
     if leg.place == leg.target:
@@ -193,7 +193,7 @@ def _replay(case: _Case) -> tuple[int, int, int]:
 def audit(day: Day, record: Record) -> None:
     """Raise AuditError, naming courier, order and rule, if the record breaks the day's rules."""
     case = _Case(
-        day.orders, day.couriers, day.truth(), int(day.surprises.seed) % 2**63,
+        day.orders, day.couriers, day.truth(), courier_seeds(day),
         float(day.surprises.travel_noise), day.rules, day.travel, bool(day.uncertain),
         record.orders, record.couriers, record.legs, np.full(len(day.orders), -1),
     )  # fmt: skip

@@ -11,7 +11,7 @@ from ...datasets.errors import InputError
 from ...datasets.jit import Records, inner, kernel
 from ...datasets.travel import minutes
 from ..protocol import PerDay, View
-from ..routing.insertion import Costs, best_insertion, insert
+from ..routing.insertion import NO_RISK, Costs, best_insertion, insert
 from ..search.fleet import Fleet, fleet_steps, open_fleet, set_pair, widened
 from ..search.plane import apart
 from ..state import STOP, VEHICLE
@@ -49,7 +49,7 @@ def _best_place(
 ) -> tuple[int, int, int]:
     """Return the cheapest vehicle that the habits allow, or -1, and the stops the pair follows."""
     pickup, urgency = pair[0], 1 - habits.thrift
-    costs = Costs(1.0, 0.0, urgency, view.rules.mixed_bundles, 1 << 30)
+    costs = Costs(1.0, 0.0, urgency, view.rules.mixed_bundles, 1 << 30, NO_RISK)
     direct = minutes(view.travel, pickup.place, pair[1].place, view.now, 1.0)
     ideal = urgency * (max(pickup.earliest, view.now) + pickup.after + direct + pair[1].before)
     joining = ideal + habits.bundling * (1 + 2 * urgency) * (direct + _USUAL_APPROACH)

@@ -9,6 +9,24 @@ from ..state import DROPOFF, PICKUP, TOLERANCE
 from .schedule import drop_order, joins, reach, schedule, way_home
 
 
+class Risk(NamedTuple):
+    """How far a handover may stray from its plan, and what it costs to be late at all.
+
+    The chance of being late falls from `chance` to 0 as the cube of the slack's share of
+    `spread`. The spread is never more than the time left until the handover is due, since
+    little can still go wrong with one that is near.
+    """
+
+    miss: float = 0.0  # the cost of a late handover, however late
+    chance: float = 0.0  # that one planned for its due time is late
+    spread: float = 0.0  # minutes of slack from which it is safe
+    recovery: float = 0.0  # the share of the spread that a late one may still make up
+    now: float = 0.0
+
+
+NO_RISK = Risk()
+
+
 class Costs(NamedTuple):
     """What a route costs, and the one rule of a day that shapes it. All weights are 0 or more."""
 
@@ -17,13 +35,40 @@ class Costs(NamedTuple):
     delay: float = 0.0  # per minute that any drop-off happens later, late or not
     mixed_bundles: bool = True
     window: int = 1 << 30  # places tried for a pickup, and from each of them for the drop-off
+    risk: Risk = NO_RISK
+
+
+@inline
+def _prices_risk(costs: Costs | Record) -> bool:
+    return costs.risk.miss > 0.0 or costs.risk.spread > 0.0
+
+
+@inline
+def _expected_lateness_cost(costs: Costs | Record, due: float, slack: float) -> float:
+    risk = costs.risk
+    spread = max(min(risk.spread, due - risk.now), 0.0)
+    if slack < -TOLERANCE:
+        hope = max(1.0 + slack / (risk.recovery * spread + TOLERANCE), 0.0)
+        minutes_late = risk.chance * spread / 4 - slack
+        return risk.miss * (1.0 - (1.0 - risk.chance) * hope) + costs.lateness * minutes_late
+    if slack >= spread or spread == 0.0:
+        return 0.0
+    short = min(1.0 - slack / spread, 1.0)
+    return risk.chance * short * short * short * (risk.miss + costs.lateness * spread * short / 4)
 
 
 @inline
 def timing_cost(costs: Costs | Record, stop: Record, time: float) -> float:
-    """Return what a handover at `time` costs in lateness and delay."""
-    late = costs.lateness * max(time - stop.due, 0.0)
-    return late + costs.delay * time if stop.kind == DROPOFF else late
+    """Return what a handover planned for `time` costs in delay and in expected lateness.
+
+    A later time never costs less, which every bound relies on.
+    """
+    cost, slack = costs.delay * time if stop.kind == DROPOFF else 0.0, stop.due - time
+    if not _prices_risk(costs):
+        return cost + costs.lateness * max(-slack, 0.0)
+    if slack < costs.risk.spread:
+        cost += _expected_lateness_cost(costs, stop.due, slack)
+    return cost
 
 
 @inline
@@ -102,7 +147,8 @@ def _rest_cost(
         if travel.kind == UNIFORM and shift > 0.0:
             if shift > stop.slack + TOLERANCE:
                 return math.inf
-            if costs.delay == 0.0 and (costs.lateness == 0.0 or shift <= stop.grace):
+            harmless = costs.lateness == 0.0 or shift <= stop.grace
+            if harmless and costs.delay == 0.0 and not _prices_risk(costs):
                 return cost
         elif time > stop.latest + TOLERANCE:
             return math.inf
@@ -127,7 +173,7 @@ def _rest_cost(
 @inline
 def _can_gain_time(costs: Costs, vehicle: Record, route: Records) -> bool:
     """Whether a detour could lower the timing cost: it can bring a held stop nearer."""
-    if costs.lateness > 0.0 or costs.delay > 0.0:
+    if costs.lateness > 0.0 or costs.delay > 0.0 or _prices_risk(costs):
         for k in range(1, vehicle.stops + 1):
             if route[k].hold > route[k - 1].time:
                 return True
@@ -160,6 +206,8 @@ def _detours(
             way, pause = way - following.leg, pause + following.before
         shortest, longest = min(shortest, way), max(longest, way + pause)
         urgency += costs.delay + costs.lateness * (here.time > here.due)
+    if shortest < 0.0 and _prices_risk(costs):  # A moment gained can then save any amount.
+        return -math.inf, math.inf
     wait = max(max(stop.earliest, stop.hold) - route[0].time, 0.0)
     end = route[vehicle.stops].time + longest + wait
     return costs.travel * shortest + urgency * min(shortest, 0.0), end

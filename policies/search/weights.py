@@ -5,16 +5,17 @@ import numpy as np
 from ...datasets.jit import Record, Records, inline
 from ...datasets.travel import Travel, metres
 from ..protocol import Context
-from ..routing.insertion import Costs
+from ..routing.insertion import Costs, Risk
 
 WEIGHT_FIELDS = [
     ("per_order", "f8"),
     ("per_loaded_metre", "f8"),
     ("per_minute", "f8"),  # of travel
-    ("lateness", "f8"),  # this and the next three are as in `Costs`
+    ("lateness", "f8"),  # this and the next four are as in `Costs`
     ("delay", "f8"),
     ("window", "i8"),
     ("mixed_bundles", "?"),
+    ("risk", [(name, "f8") for name in Risk._fields]),
     ("expiry", "f8"),  # per order, and minute left of the vehicle's shift
     ("rejection", "f8"),  # per order lost
 ]
@@ -45,7 +46,8 @@ def pay_weights(
 def costs_of(weights: Records, vehicle: Record) -> Costs:
     """Return the weights of a vehicle's route."""
     own = weights[int(vehicle.crowd)]
-    return Costs(own.per_minute, own.lateness, own.delay, own.mixed_bundles, own.window)
+    risk = Risk(own.risk.miss, own.risk.chance, own.risk.spread, own.risk.recovery, own.risk.now)
+    return Costs(own.per_minute, own.lateness, own.delay, own.mixed_bundles, own.window, risk)
 
 
 @inline

@@ -52,6 +52,20 @@ class Courier:
         return self.known_legs[key]
 
 
+def lateness_cost(costs, due, time):
+    """Return the expected cost of lateness, from the chance that a delay exceeds the slack."""
+    risk, slack = costs.risk, due - time
+    spread = min(risk.spread, due - risk.now)
+    if spread <= 0 or slack >= spread:
+        return (risk.miss + costs.lateness * -slack) if slack < -EPSILON else 0.0
+    tail = 1 - max(slack, 0.0) / spread
+    chance, minutes_late = risk.chance * tail**3, risk.chance * spread * tail**4 / 4
+    if slack < -EPSILON:
+        beyond = min(-slack / (risk.recovery * spread), 1.0) if risk.recovery else 1.0
+        chance, minutes_late = chance + (1 - chance) * beyond, minutes_late - slack
+    return risk.miss * chance + costs.lateness * minutes_late
+
+
 def walk(courier, stops):
     """Return the handover times, and the cost, which is infinite if a hard limit is broken."""
     costs, here, time = courier.costs, courier.first, courier.time
@@ -71,7 +85,7 @@ def walk(courier, stops):
         if stop.kind == PICKUP:
             limit = min(limit, courier.pickup_by)
         legal &= time <= limit + EPSILON and load <= courier.capacity + EPSILON
-        cost += costs.lateness * max(time - stop.due, 0.0)
+        cost += lateness_cost(costs, stop.due, time)
         cost += costs.delay * time * (stop.kind == DROPOFF)
         times.append(time)
         here = stop

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from courierlab.datasets.travel import DURATIONS, SPEEDS, uniform_travel
-from courierlab.policies.routing.insertion import Costs
+from courierlab.policies.routing.insertion import Costs, Risk
 from courierlab.policies.routing.schedule import schedule
 from courierlab.policies.state import DROPOFF, MOVE, PICKUP, STOP, VEHICLE
 from reference.routing import Courier, Stop, cost_of, placings
@@ -14,7 +14,7 @@ from reference.routing import Courier, Stop, cost_of, placings
 TRAVELS = ("euclidean", "whole minutes", "speeds", "durations")
 RULES = (
     "hard deadlines", "soft deadlines", "holds", "end place", "single restaurant", "capacity",
-    "shift end", "service",
+    "shift end", "service", "risk",
 )  # fmt: skip
 
 
@@ -69,6 +69,9 @@ def random_case(rng, travel, rules):
 
     timing = under("soft deadlines", (2.0, rng.choice([0.0, 0.3])), (0.0, 0.0))
     costs = Costs(1.0, *map(float, timing), "single restaurant" not in rules)
+    if "risk" in rules:
+        spread, recovery = rng.choice([0.0, 15.0]), rng.choice([0.0, 0.2])
+        costs = costs._replace(risk=Risk(9.0, 0.4, float(spread), float(recovery), 0.0))
     limits = {
         "pace": rng.choice([1.0, 1.3]),
         "capacity": under("capacity", 5.0, math.inf),

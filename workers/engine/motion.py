@@ -23,7 +23,7 @@ def _open_leg(
     leg.courier, leg.kind, leg.order, leg.aboard = number, kind, -1, here.aboard
     leg.origin, leg.place, leg.target = here.place, target, target
     if kind == MOVE or kind == RELOCATE:
-        pace *= move_factor(state.seed, state.noise, number, at)
+        pace *= move_factor(state.true_couriers[number].seed, state.noise, at)
     leg.departed = at
     leg.arrived = leg.done = at + minutes(travel, here.place, target, at, pace)
     leg.metres = metres(travel, here.place, target)

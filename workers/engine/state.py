@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ...datasets.day import COURIER, NOWHERE, ORDER, Day
 from ...datasets.jit import Records
+from ...datasets.randomness.chance import courier_seeds
 from ...datasets.rules import ACCEPTED_WORK, NO_WORK, Rules
 from ...datasets.travel import Travel
 from ...policies.state import COURIER_STATE, ORDER_STATE, STOP
@@ -28,6 +29,7 @@ TRUE_ORDER = np.dtype(
 TRUE_COURIER = np.dtype(
     [
         ("public", COURIER_STATE),  # what the view shows once it appears
+        ("seed", "i8"),  # of its declines, and of the time that its moves take
         ("leg", "i8"),  # the row of the trip it is on; -1 if none
         ("promised", "f8"),  # the arrival that the policy's travel model gave for that trip
         ("move_from", "f8"),  # when it may set off for its `target`
@@ -70,7 +72,6 @@ class State(NamedTuple):
     uncertain: bool
     decline: float
     noise: float
-    seed: int
 
 
 class Rows(NamedTuple):
@@ -124,7 +125,6 @@ def initial_state(day: Day) -> State:
         uncertain=bool(day.uncertain),
         decline=float(day.surprises.decline),
         noise=float(day.surprises.travel_noise),
-        seed=int(day.surprises.seed) % 2**63,
     )
 
 
@@ -149,5 +149,5 @@ def _true_couriers(day: Day) -> Records:
     public["target"], public["end_by"] = NOWHERE, off
     public["pickup_by"] = np.inf if day.rules.after_off == ACCEPTED_WORK else off
     public["finish_by"] = off if day.rules.after_off == NO_WORK else np.inf
-    rows["leg"] = -1
+    rows["seed"], rows["leg"] = courier_seeds(day), -1
     return rows

@@ -156,7 +156,7 @@ def _settle(state: State, travel: Travel) -> None:
         number = state.order_lists[OPEN_LIST, row]
         order, hidden = state.orders[number], state.true_orders[number]
         if hidden.offered and state.decline > 0:
-            if chance(state.seed, DECLINE, order.courier, counts.now) < state.decline:
+            if chance(state.true_couriers[order.courier].seed, DECLINE, counts.now) < state.decline:
                 courier, route = state.couriers[order.courier], state.routes[order.courier]
                 drop_order(courier, route, number)
                 schedule(travel, courier, route)

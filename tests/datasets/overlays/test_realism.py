@@ -1,14 +1,19 @@
 """Realism is off by default, follows its settings, and is the same for every policy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from courierlab.datasets.day import make_couriers
 from courierlab.datasets.errors import InputError
 from courierlab.datasets.randomness.streams import DayKey
 from courierlab.datasets.sources.city import City
 from courierlab.datasets.sources.tables import Tables
+from courierlab.policies.decision import Decision
 from courierlab.policies.dispatch.nearest import Nearest
 from courierlab.workers.run import run_day
+from courierlab.workers.simulation import Simulation
 from support.logs import as_text, order_rows, save
 
 KEY = DayKey(1, "0001")
@@ -43,6 +48,23 @@ def test_one_setting_moves_no_other_draw():
     assert (few.surprises.ready[late] == more.surprises.ready[late]).all()
     other = city(500, DayKey(1, "0001", 1), late_food_share=0.2)
     assert (other.surprises.ready != few.surprises.ready).any()
+
+
+def test_one_more_courier_moves_no_other_couriers_draws():
+    def play(day):
+        simulation = Simulation(day, Nearest(), KEY)
+        mover = list(day.courier_ids).index("c1")
+        simulation.apply(Decision().move(mover, 3000j))
+        return simulation.run()
+
+    day = city(200, decline_chance=0.4, travel_noise=0.3)
+    # It is off before the first order, but takes the first row.
+    extra = make_couriers(on=[day.couriers["on"][0]], off=day.couriers["on"][0], start=0j)
+    couriers = np.concatenate([extra, day.couriers], dtype=extra.dtype)
+    larger = replace(day, couriers=couriers, courier_ids=np.append("extra", day.courier_ids))
+    before, after = play(day), play(larger)
+    assert after.declined == before.declined > 50
+    assert after.legs["arrived"].tolist() == before.legs["arrived"].tolist()
 
 
 @pytest.mark.parametrize(

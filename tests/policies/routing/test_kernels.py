@@ -82,7 +82,7 @@ def test_insertion_passes_over_no_better_place_on_long_routes_in_long_periods(ki
     for _ in range(CASES):
         travel = random_travel(rng, kind)
         travel = travel._replace(starts=travel.starts * rng.choice([4.0, 8.0, 16.0]))
-        rules = {"soft deadlines"} | {r for r in ("holds", "service") if rng.random() < 0.2}
+        rules = {"soft deadlines"} | {r for r in ("holds", "service", "risk") if rng.random() < 0.2}
         courier, stops, pair = random_case(rng, travel, rules)
         for number in range(10, 13):
             more = random_case(rng, travel, rules)[2]
