@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -20,6 +20,8 @@ Records = Any
 
 Record = Any
 """One row of `Records`. It is a reference: writing a field writes the array."""
+
+_signatures: dict[Hashable, tuple[Any, ...]] = {}
 
 
 @functools.cache
@@ -99,4 +101,14 @@ def fixed(function: F, *like: Any) -> F:
     compiled: Any = function
     if not isinstance(compiled, Dispatcher):
         return function
-    return cast(F, compiled.compile(tuple(compiled.typeof_pyval(value) for value in like)))
+    if (key := _kind(like)) not in _signatures:  # Numba takes milliseconds to type a record.
+        _signatures[key] = tuple(compiled.typeof_pyval(value) for value in like)
+    return cast(F, compiled.compile(_signatures[key]))
+
+
+def _kind(value: Any) -> Hashable:
+    """Return all that Numba's type of an array, a number or a tuple of those depends on."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        return value.dtype, value.ndim, flags.c_contiguous, flags.f_contiguous, flags.writeable
+    return (type(value), *map(_kind, value)) if isinstance(value, tuple) else type(value)

@@ -21,7 +21,9 @@ from ..randomness.streams import DayKey, stream
 from ..scenario import Overlay, Scenario, World
 from ..settings import InputPath
 
-DAYS_IN_A_ROW = 2  # of one world: the fewest that tell its own level from the noise of a day
+# A world has two days in a row, the fewest that tell its own level from the noise of a day. Each
+# of the two steps through the logged days by its own irrational stride.
+_STRIDES = ((5**0.5 - 1) / 2, 2**0.5 - 1)
 
 
 def _fitted(description: str, most: float, least: float = 0.0) -> Any:
@@ -87,8 +89,11 @@ class Twin(Scenario):
         worlds = [world | pinned for world in stored.worlds]
         # The logged days are only a sample too: each world weighs them its own way.
         weights = stream(stored.seed, "days").dirichlet(np.ones(len(evidence.names)), len(worlds))
+        waits = [
+            np.nansum(day["delivered_at"] - day["placed"]) / len(day) for day in evidence.outcomes
+        ]
         supply = self.demand_scale if self.supply_scale is None else self.supply_scale
-        days = TwinDays(evidence, worlds, weights, self.demand_scale, supply)
+        days = TwinDays(evidence, worlds, np.argsort(waits), weights, self.demand_scale, supply)
         about = stored.model_dump(include={"passed", "verdict", "warnings", "incumbent"}) | {
             "worlds": worlds,
             "files": {n: path for n, path in files.items() if n.split(".")[0] not in own},
@@ -110,18 +115,21 @@ class TwinDays:
 
     evidence: Evidence
     worlds: Sequence[Values]
-    weights: NDArray[np.float64]  # [world, logged day]
+    ranked: NDArray[np.intp]  # the logged days, from the quickest to the slowest
+    weights: NDArray[np.float64]  # [world, rank]
     demand: float
     supply: float
     incumbent: Callable[[], Any] | None = None  # makes the dispatcher that the fit was told of
 
     def __call__(self, key: DayKey) -> Day:
         purpose, _, number = key.day.rpartition("-")
-        first = int(
-            stream(0, "first world", purpose if number.isdecimal() else key.day).integers(1 << 30)
-        )
-        turn = (int(number) - 1) // DAYS_IN_A_ROW if number.isdecimal() else 0
-        world = (first + turn) % len(self.worlds)
-        logged = key.of_day("logged day").choice(len(self.evidence.names), p=self.weights[world])
+        purpose, index = (purpose, int(number) - 1) if number.isdecimal() else (key.day, 0)
+        turn, place = divmod(index, len(_STRIDES))
+        world = (int(stream(0, "first world", purpose).integers(1 << 30)) + turn) % len(self.worlds)
+        # Evenly spread points, not independent ones: a few days then mix quiet and hard ones fairly.
+        point = (
+            stream(key.seed, "logged days", purpose).random(2)[place] + turn * _STRIDES[place]
+        ) % 1
+        logged = self.ranked[np.searchsorted(np.cumsum(self.weights[world])[:-1], point)]
         day = self.evidence.day(self.worlds[world], int(logged), key, self.demand, self.supply)
         return replace(day, world=world, incumbent=self.incumbent or day.incumbent)

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...datasets.day import Day
 from ...datasets.errors import InputError
-from ...datasets.jit import Records, inner, kernel
+from ...datasets.jit import Records, fixed, inner, kernel
 from ...datasets.travel import minutes
-from ..protocol import PerDay, View
+from ..protocol import Context, Decide, PerDay, View
 from ..routing.insertion import NO_RISK, Costs, best_insertion, insert
 from ..search.fleet import Fleet, fleet_steps, open_fleet, set_pair, widened
 from ..search.plane import apart
@@ -39,8 +39,15 @@ class StandIn(NamedTuple):
     bundling: float  # from 0, never, to 1: how costly an order may be to join a route under way
     thrift: float  # how much less a customer's minute counts than a courier's, from 0 to 1
 
-    def decide(self, view: View) -> Records | None:
-        return _assign(view, self) if len(view.waiting) else None
+    def start(self, context: Context) -> Decide:
+        assign = None
+
+        def decide(view: View) -> Records | None:
+            nonlocal assign
+            assign = assign or fixed(_assign, view, self)
+            return assign(view, self) if len(view.waiting) else None
+
+        return decide
 
 
 @inner
