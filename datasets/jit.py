@@ -7,11 +7,11 @@ from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
+from numba.core import config
 from numba.core.dispatcher import Dispatcher
 
-from .kernel_cache import KernelFiles
+from .kernel_stages import Kernel
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -44,15 +44,12 @@ def _stamp(module: str) -> str:
 
 
 def _compile(function: F, **options: Any) -> F:
-    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled: Any = numba.njit(**options)(function)
-    if isinstance(compiled, Dispatcher):
-        try:
-            compiled.enable_caching()
-        except RuntimeError:  # No writable folder: compile in every process instead.
-            return cast(F, compiled)
-        cache = cast(Any, compiled)._cache
-        cache._cache_file = KernelFiles(cache._cache_file, _stamp(function.__module__))
+    if cast(Any, config).DISABLE_JIT:
+        return function
+    options |= {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = Kernel(function, {}, options)
+    if Path(function.__code__.co_filename).is_file():  # not typed at a prompt
+        compiled.cache_on_disk(_stamp(function.__module__))
     return cast(F, compiled)
 
 
@@ -70,17 +67,13 @@ def hot(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """Compile a few lines as `hot` does, and have LLVM paste them into every caller.
-
-    A private one is for compiled callers only, as under `inner`.
-    """
-    private = function.__name__.startswith("_")
-    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=private)
+    """Compile a few lines as `hot` does, and have LLVM paste them into every caller."""
+    return _compile(function, _nrt=False, forceinline=True)
 
 
 def inner(function: F) -> F:
-    """Compile as `hot` does, but sooner, a function that only compiled code may call."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+    """Compile as `hot` does a function that is meant for compiled callers only."""
+    return hot(function)
 
 
 def pasted(function: F) -> F:

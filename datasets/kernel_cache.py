@@ -5,51 +5,113 @@ pair one's signature with the other's code, and an index that names a class sinc
 """
 
 import contextlib
+import copy
+import functools
 import hashlib
+import inspect
 import pickle
+import sys
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numba
+from numba.core import caching, config
+from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
+from numba.misc.appdirs import AppDirs
+
+PATIENCE_SECONDS = 600.0  # with a process that is compiling the same; it may have been suspended
 
 
-class KernelFiles:
-    """Stands in for Numba's `IndexDataCacheFile`, for a function whose sources hash to `stamp`."""
+def cache_folders(source: Path) -> list[Path]:
+    """Return where the kernels of a folder's modules may be cached, the first choice first.
 
-    def __init__(self, original: Any, stamp: str) -> None:
-        self._folder = Path(original._cache_path)
-        self._function = original._index_name.removesuffix(".nbi")
+    That is beside them, or in the user's own cache if the install is read-only.
+    `NUMBA_CACHE_DIR` replaces both.
+    """
+    settings: Any = config
+    own = caching.UserWideCacheLocator.get_suitable_cache_subpath(source / "module.py")
+    if settings.CACHE_DIR:
+        return [Path(settings.CACHE_DIR, own)]
+    user = AppDirs(appname="numba", appauthor=False).user_cache_dir
+    return [source / "__pycache__", Path(user, own)]
+
+
+@functools.cache
+def _usable(source: Path) -> tuple[list[Path], Path | None]:
+    """Return the folders to read, and the one to write if any can be."""
+    folders = cache_folders(source)
+    for number, folder in enumerate(folders, 1):
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            (probe := folder / f"probe.tmp.{uuid.uuid4().hex}").touch()
+            probe.unlink()
+            return folders[:number], folder
+    return folders, None
+
+
+class KernelCache(caching.NullCache):
+    """The compiled versions of a function whose sources hash to `stamp`."""
+
+    def __init__(self, function: Any, stamp: str) -> None:
+        file, python = Path(inspect.getfile(function)).absolute(), "{}{}".format(*sys.version_info)
+        name = function.__qualname__.replace("<", "").replace(">", "")
+        self._py_func, self._source, self._stage = function, file.parent, ""
+        self._function = f"{file.stem}.{name}-{function.__code__.co_firstlineno}.py{python}"
         self._current = f"{self._function}.{_short(numba.__version__ + stamp)}"
 
-    def load(self, key: Any) -> Any:
-        """Return what was saved for a signature and processor, or None."""
-        try:
-            return pickle.loads(self._path(key).read_bytes())
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return None
+    def of_bodies(self) -> Self:
+        """Return the cache of the same function's intermediate code."""
+        other = copy.copy(self)
+        other._stage = ".body"
+        return other
 
-    def save(self, key: Any, data: Any) -> None:
-        """Store a compiled version, and remove those of other sources. A full disk is no error."""
-        draft = self._folder / f"{self._function}.tmp.{uuid.uuid4().hex}"
-        with contextlib.suppress(OSError):
-            for old in self._folder.glob(f"{self._function}.*.nbc"):
-                if not old.name.startswith(self._current):
-                    old.unlink(missing_ok=True)
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Return what was saved for a signature and this processor, or None."""
+        name = self._name(sig, target_context)
+        for folder in _usable(self._source)[0]:
             try:
-                draft.write_bytes(dumps(data))
-                draft.replace(self._path(key))
+                saved = pickle.loads((folder / name).read_bytes())
+            except (OSError, EOFError, pickle.UnpicklingError):
+                continue
+            return CompileResult._rebuild(target_context, *saved)
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        """Store a compiled version, and remove those of other sources. A full disk is no error."""
+        folder = _usable(self._source)[1]
+        if folder is None or cres.library.has_dynamic_globals:  # Those are this process's.
+            return
+        draft = folder / f"{self._function}.tmp.{uuid.uuid4().hex}"
+        with contextlib.suppress(OSError):
+            for kind in ("nbc", "lock"):
+                for old in folder.glob(f"{self._function}.*.{kind}"):
+                    if not old.name.startswith(self._current):
+                        old.unlink(missing_ok=True)
+            try:
+                draft.write_bytes(dumps(cres._replace(type_annotation="")._reduce()))
+                draft.replace(folder / self._name(sig, cres.target_context))
             finally:
                 draft.unlink(missing_ok=True)
 
-    def flush(self) -> None:
-        """Forget every compiled version."""
-        for file in self._folder.glob(f"{self._function}.*.nbc"):
-            file.unlink(missing_ok=True)
+    @contextlib.contextmanager
+    def turn(self, sig: Any, target_context: Any) -> Iterator[None]:
+        """Keep other processes from compiling a missing version, first waiting for any that is."""
+        (folders, own), name = _usable(self._source), self._name(sig, target_context)
+        with contextlib.ExitStack() as held:
+            if own and not any((folder / name).exists() for folder in folders):
+                import filelock
 
-    def _path(self, key: Any) -> Path:
-        return self._folder / f"{self._current}.{_short(repr(key))}.nbc"
+                with contextlib.suppress(OSError, NotImplementedError):  # Then both compile.
+                    held.enter_context(filelock.FileLock(own / f"{name}.lock", PATIENCE_SECONDS))
+            yield
+
+    def _name(self, sig: Any, target_context: Any) -> str:
+        this: Any = self
+        key = caching.Cache._index_key(this, sig, target_context.codegen())
+        return f"{self._current}.{_short(repr(key))}{self._stage}.nbc"
 
 
 def _short(text: str) -> str:

@@ -1,5 +1,6 @@
-"""The disk cache of kernels follows edits to other files."""
+"""Kernels are compiled once, and their cache on disk follows edits to other files."""
 
+import os
 import subprocess
 import sys
 
@@ -27,6 +28,60 @@ def outside(pair):
 
 print(outside(make()), sum(outside.stats.cache_hits.values()))
 """
+
+
+LAYERS = """
+import numpy as np
+from numba.core import event
+from courierlab.datasets.jit import hot, kernel
+
+@hot
+def scaled(values, factor):
+    return values[0] * factor
+
+@hot
+def pick(pair, index):
+    return pair[index]
+
+@kernel
+def total(n):
+    values = np.ones(n)
+    return scaled(values, 2) + scaled(values, 3) + scaled(values, n) + pick((n, 0.5), 1)
+
+def main():
+    print("ready", flush=True)
+    input()
+    with event.install_recorder("numba:compile") as recorded:
+        assert total(4) == 9.5
+    begun = (each.data["dispatcher"] for _, each in recorded.buffer if each.is_start)
+    print(sum(each.py_func is scaled.py_func for each in begun))
+"""
+PLAIN = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_CACHE")}
+
+
+def times_compiled(folder, processes, **variables):
+    """Call `total` in several processes at once, and count how often they compile `scaled`."""
+    (folder / "layers.py").write_text(LAYERS)
+    command = [sys.executable, "-B", "-c", "import layers; layers.main()"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    started = [
+        subprocess.Popen(command, cwd=folder, env=PLAIN | variables, **pipes)
+        for _ in range(processes)
+    ]
+    assert [each.stdout.readline() for each in started] == ["ready\n"] * processes
+    for each in started:
+        print(file=each.stdin, flush=True)
+    return sum(int(each.communicate()[0]) for each in started)
+
+
+def test_two_processes_and_three_call_sites_compile_a_kernel_once(tmp_path):
+    assert times_compiled(tmp_path, 2) == 1
+
+
+def test_a_read_only_install_caches_in_the_users_folder(tmp_path):
+    (tmp_path / "__pycache__").touch()  # Permissions would not stop root.
+    home = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home"))
+    assert [times_compiled(tmp_path, 1, **home) for _ in range(2)] == [1, 0]
 
 
 def test_a_cached_kernel_sees_an_edit_and_a_renamed_class_elsewhere(tmp_path):
