@@ -23,6 +23,8 @@ _HOMES = {
     "plan_freight": "jobs.plan.freight",
     "plan_riders": "jobs.plan.riders",
     "plan_routes": "jobs.plan.routes",
+    "plan_trial": "jobs.plan.trial.job",
+    "read_trial": "jobs.plan.trial.reading",
     "repeat": "jobs.run.job",
     "replay": "jobs.replay",
     "report": "jobs.run.report",

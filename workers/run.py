@@ -14,6 +14,7 @@ from .engine.actors import members_of, start_policy
 from .metrics import measure
 from .outcome import WORLD, Keep, Outcome, timings
 from .simulation import Simulation
+from .switchback.run import TrialDay
 from .tables import run_tables
 
 WARM_UP_ORDERS = 30
@@ -25,6 +26,8 @@ def run_day(day: Any, policy: Any, key: DayKey, keep: Keep = "runs") -> Outcome:
         from .zones import run as zones
 
         return zones.run_day(day, policy, key, keep)
+    if isinstance(policy, TrialDay):
+        return policy.run(day, key)
     started = time.perf_counter()
     simulation = Simulation(day, policy, key)
     record = simulation.run()
@@ -37,6 +40,8 @@ def run_day(day: Any, policy: Any, key: DayKey, keep: Keep = "runs") -> Outcome:
 
 def check_pair(day: Any, policy: Any) -> None:
     """Raise InputError, with the reason, if a policy cannot work on a scenario's day."""
+    if isinstance(policy, TrialDay):  # Its two policies are checked when each has its own runs.
+        return
     dispatcher = policy.members[0] if isinstance(policy, Team) else policy
     follows_couriers = getattr(dispatcher, "simulator", "points") == "points"
     if follows_couriers and not isinstance(day, Day):

@@ -29,9 +29,12 @@ COMMANDS = {
     "calibrate": "calibrate:calibrate",
     "tune": "tune:tune",
     "train": "train:train",
+    "read-trial": "read_trial:read_trial",
     "reproduce": "reproduce:reproduce",
 }
-PLANNERS = {name: f"plan.{name}:{name}" for name in ("fleet", "routes", "riders", "freight")}
+PLANNERS = {
+    name: f"plan.{name}:{name}" for name in ("trial", "fleet", "routes", "riders", "freight")
+}
 
 
 def _group(commands: dict[str, str], summary: str) -> typer.Typer:
@@ -74,7 +77,9 @@ def application() -> typer.Typer:
         "Exit status: 0 done, 1 some runs failed, 2 bad input, 3 an acceptance check not passed.",
     )
     app.callback()(_root)
-    app.add_typer(_group(PLANNERS, "Plan fleet size, routes, shifts or freight."), name="plan")
+    app.add_typer(
+        _group(PLANNERS, "Plan a trial, a fleet, routes, shifts or freight."), name="plan"
+    )
     return app
 
 

@@ -35,9 +35,13 @@ def open_folder(out: PathLike | None, kind: str) -> Folder | None:
     if out is None:
         return None
     folder = Folder(out)
-    if folder.exists(SUMMARY):
-        folder.read_json(SUMMARY, _format(kind))
+    stored_summary(folder, kind)
     return folder
+
+
+def stored_summary(folder: Folder, kind: str) -> dict[str, Any] | None:
+    """Return what a folder's plan says, if it has one. Raises InputError for another kind."""
+    return folder.read_json(SUMMARY, _format(kind)) if folder.exists(SUMMARY) else None
 
 
 def publish(
@@ -47,8 +51,12 @@ def publish(
     settings: Mapping[str, Any],
     units: Mapping[str, str],
     draw: Callable[[], dict[str, Figure]],
+    content: Callable[[], list[Section]] | None = None,
 ) -> None:
-    """Track a plan. With a folder, also write its summary, tables, plots and a page of them."""
+    """Track a plan. With a folder, also write its summary, tables, plots and a page.
+
+    The page shows those as they are, unless its `content` is given.
+    """
     job.tracker.params({**settings, "courierlab": version()})
     numbers = {key: value for key, value in plan.summary.items() if isinstance(value, int | float)}
     job.tracker.metrics(numbers)
@@ -61,10 +69,12 @@ def publish(
         *(Section(name.capitalize(), "", [made]) for name, made in figures.items()),
         *(Section(f"Table: {name}", "", [table], True) for name, table in plan.tables.items()),
     ]
-    page = render(f"{kind.capitalize()} plan", sections, str(plan.summary["name"]))
+    page = render(
+        f"{kind.capitalize()} plan", content() if content else sections, str(plan.summary["name"])
+    )
     files = [*(f"{name}.parquet" for name in plan.tables), *(f"{name}.png" for name in figures)]
     with folder.lock():
-        earlier = folder.read_json(SUMMARY, form).get("files", []) if folder.exists(SUMMARY) else []
+        earlier = (stored_summary(folder, kind) or {}).get("files", [])
         for stale in set(folder.names()).intersection(earlier).difference(files):
             folder.delete(stale)
         for name, table in plan.tables.items():

@@ -1,0 +1,109 @@
+"""The effect of a policy in a switchback trial. Planning and reading a trial both use this.
+
+The estimate is the policy's coefficient in a least-squares regression of the orders' values. It
+is adjusted for the hour, for the volume of that hour and the one before, and for the date, which
+takes in the weekday. Errors are clustered by day, since a backlog links one day's windows.
+"""
+
+import math
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from ...datasets.errors import InputError, count
+from .statistics import LEVEL
+
+Floats = NDArray[np.float64]
+
+FEWEST_DAYS = 4
+LOST_DAYS = 2
+"""Degrees of freedom lost, as in a crossover trial: one to the effect, one to the daily pattern."""
+
+
+class Observations(NamedTuple):
+    """A trial's orders. A row is one order, or several of one hour under one policy."""
+
+    day: NDArray[Any]  # any number that names it
+    minute: Floats  # of placement, after that day's midnight
+    treated: NDArray[np.bool_]  # placed in one of the candidate's windows
+    orders: Floats
+    counted: Floats  # those of them that have a value and are past the washout
+    total: Floats  # of their values
+
+
+class Effect(NamedTuple):
+    """The candidate less the baseline, with a 95% confidence interval and a two-sided p-value."""
+
+    estimate: float
+    error: float  # standard error
+    low: float
+    high: float
+    p: float
+    days: NDArray[Any]  # those on which orders of both policies count
+    by_day: Floats  # what each of them says; their mean is the estimate
+
+
+def critical_value(days: Any) -> Any:
+    """Return how many standard errors make a difference in a trial of so many days."""
+    return special.stdtrit(days - LOST_DAYS, (1 + LEVEL) / 2)
+
+
+def estimate_effect(rows: Observations) -> Effect:
+    """Return the effect. Raises InputError if the windows are too few or too regular to tell it."""
+    from statsmodels.regression.linear_model import WLS
+
+    days, day, values, terms, weights = _cells(rows)
+    if len(days) < FEWEST_DAYS:
+        raise InputError(
+            f"There are too few windows: orders of both policies count on "
+            f"{count(len(days), 'day')}, and an interval needs {FEWEST_DAYS} such days."
+        )
+    # Taking off each day's means is the same as giving each date a term.
+    both = np.column_stack([values, terms])
+    means = np.column_stack([np.bincount(day, weights * column) for column in both.T])
+    both -= (means / np.bincount(day, weights)[:, None])[day]
+    both[np.abs(both[:, 0]) < 1e-12 * np.abs(values).max(), 0] = 0.0  # rounding is no effect
+    model: Any = WLS(both[:, 0], both[:, 1:], weights, hasconst=True)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*rank.deficient")  # The hours' terms sum to one.
+        fit = model.fit(cov_type="cluster", cov_kwds={"groups": day, "use_correction": False})
+    influence = model.pinv_wexog[0]
+    if influence @ model.wexog[:, 0] < 1 - 1e-6:
+        raise InputError(
+            "Each hour has the same policy on every day, so the policy cannot be told from the "
+            "hour. Use a schedule that differs from day to day."
+        )
+    n, estimate = len(days), float(fit.params[0])
+    error = math.sqrt(max(fit.cov_params()[0, 0], 0.0) * n / (n - LOST_DAYS))
+    half = error * float(critical_value(n))
+    ratio = abs(estimate) / error if error else math.inf if estimate else 0.0
+    p = 2 * float(special.stdtr(n - LOST_DAYS, -ratio))
+    by_day = estimate + n * np.bincount(day, influence * fit.wresid)
+    return Effect(estimate, error, estimate - half, estimate + half, p, days, by_day)
+
+
+def _cells(rows: Observations) -> tuple[NDArray[Any], NDArray[np.intp], Floats, Floats, Floats]:
+    """Pool the orders by day, hour and policy. Weighted, that gives the same regression.
+
+    Return the days used, and for each cell its day's position, mean, terms and number of orders.
+    """
+    names, day = np.unique(rows.day, return_inverse=True)
+    hour = (rows.minute // 60).astype(np.intp)
+    hour -= hour.min() if len(hour) else 0
+    shape = len(names), hour.max(initial=0) + 1, 2
+    cell = np.ravel_multi_index((day, hour, rows.treated.astype(np.intp)), shape)
+    orders, counted, total = (
+        np.bincount(cell, column, math.prod(shape)).reshape(shape)
+        for column in (rows.orders, rows.counted, rows.total)
+    )
+    used = counted.any(axis=1).all(axis=1)
+    volume, counted, total = orders[used].sum(axis=2), counted[used], total[used]
+    before = np.pad(volume, ((0, 0), (1, 0)))
+    day, hour, treated = found = np.nonzero(counted)
+    scale = volume.max(initial=1.0)
+    hours = hour[:, None] == np.unique(hour)
+    terms = np.column_stack([treated, volume[day, hour] / scale, before[day, hour] / scale, hours])
+    return names[used], day, total[found] / counted[found], terms, counted[found]

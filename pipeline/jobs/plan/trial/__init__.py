@@ -1,0 +1,1 @@
+"""Plan a live switchback trial, and read its result."""

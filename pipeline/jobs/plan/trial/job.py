@@ -1,0 +1,271 @@
+"""Plan a switchback trial of one policy against the experiment's baseline."""
+
+import dataclasses
+import datetime
+import hashlib
+import math
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .....datasets.errors import InputError, count
+from .....datasets.randomness.streams import DayKey
+from .....datasets.reading.writing import csv_bytes
+from .....datasets.travel import MINUTES_PER_DAY
+from .....workers.outcome import WORLD
+from .....workers.switchback.run import SLOTS, TrialDay
+from .....workers.switchback.windows import Windows
+from ....analysis.power import days_needed
+from ....analysis.switchback import FEWEST_DAYS
+from ....execution.executor import Executor
+from ....experiments.experiment import Experiment, ExperimentLike, load_experiment
+from ....experiments.recipes import Recipe
+from ....experiments.validation import validate
+from ....experiments.variants import PolicyVariant, ScenarioVariant
+from ....storage.columns import HEADLINES, ID, describe
+from ....storage.files import Folder, PathLike
+from ...setup import Job
+from ..publishing import Plan, open_folder, publish, stored_summary
+from . import page, schedule, wording
+from .clock import demand_profile, imported_zone
+from .designs import WEEK, Design, Truth, assess, best, true_difference
+from .settings import KIND, TrialSettings, check_metric
+
+# For each of the experiment's days, a comparison takes 2 runs and a plan 32: those 2, the grid's
+# mirrored pairs, and the pairs that confirm the choice.
+GRID_PAIRS, FRESH_PAIRS = 8, 7
+FEWEST_GENERATED = 8
+_SAMPLE_DAYS, _SAMPLE_ORDERS = 20, 200_000  # that give the hours of service, whichever is less
+_STRAYS = 0.002  # the share of orders that may come before service opens, and after it closes
+
+
+def plan_trial(
+    experiment: ExperimentLike,
+    out: PathLike | None = None,
+    *,
+    policy: str | None = None,
+    scenario: str | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    serial: bool = False,
+    track: bool = True,
+    **settings: Any,
+) -> Plan:
+    """Simulate switchback trials of a policy against the baseline, and recommend a design.
+
+    Args:
+        experiment: An experiment file, or a mapping of the same shape. It gives the baseline, the
+            metric and the days to simulate.
+        out: A folder for the plan, `schedule.csv` and the runs, which are then not done twice.
+        policy: The candidate's name, if the experiment has several beside the baseline.
+        scenario: The scenario's name, if there are several.
+        workers: Cores of this machine to use; by default, all.
+        address: A Ray cluster to use instead, as `HOST:PORT` or "auto".
+        serial: Stay in this process. Give at most one of `workers`, `address` and `serial`.
+        track: Record the job in MLflow.
+        **settings: Settings of `TrialSettings`: `days` and `max_days` of the trial; `windows`,
+            `washouts` and `tail` in minutes; `max_bias` and `effort`; and the schedule's `start`,
+            `timezone` and `seed`.
+
+    Returns:
+        A plan whose summary has `true_difference`, `designs`, `recommended` and `reasons`, with the
+        tables `designs` and `schedule`. Differences are in the metric's unit.
+
+    Raises:
+        InputError: The input is wrong, or no switchback can measure the metric on this scenario.
+        RunsFailed: A run failed.
+    """
+    asked, loaded = validate(TrialSettings, settings, "Setting "), load_experiment(experiment)
+    case, arms = loaded.scenario(scenario), _arms(loaded, policy)
+    if case.settings.simulator != "points":
+        raise InputError(f"Scenario {case.name} has zones, not couriers. Choose another.")
+    check_metric(metric := loaded.metric or HEADLINES[0])
+    days = _days(case, loaded)
+    placed = _placements(case, days, loaded.seed)
+    grid = {cut.length: cut for cut in asked.grid(*_service(placed))}
+    folder, executor = open_folder(out, KIND), Executor(workers, address, serial)
+    store = folder and folder / "simulations"
+
+    with Job("plans", KIND, folder, executor, track, store=store, experiment=loaded) as job:
+        pure = job.evaluate([case], arms, days, loaded.crowds, progress="whole days").complete()
+        truth, delivered = _truths(pure.runs, arms, metric, case)
+
+        def play(cut: Windows, on: Sequence[str], pairs: range, crowds: int) -> pl.DataFrame:
+            numbers = range(2 * pairs.start, 2 * pairs.stop)
+            variants = [_variant(arms, cut, metric, number) for number in numbers]
+            label = f"windows of {cut.length} minutes"
+            done = job.evaluate([case], variants, on, crowds, progress=label).complete()
+            worlds = done.runs.select(ID, pl.col(f"^{WORLD}$"))
+            return done.table(SLOTS).join(worlds, on=ID, maintain_order="left")
+
+        pairs = max(GRID_PAIRS // len(grid), 1)
+        slots = {size: play(cut, days, range(pairs), loaded.crowds) for size, cut in grid.items()}
+        designs = {size: assess(size, slots[size], truth, asked) for size in grid}
+        if not any(designs.values()):
+            raise InputError(f"Scenario {case.name} has too few orders with a value for {metric}.")
+        cut = grid[best((d for found in designs.values() for d in found), asked).window]
+        if more := round(asked.effort * FRESH_PAIRS * len(days) * loaded.crowds):
+            if case.world.generated:
+                fresh = play(cut, case.world.names(more, KIND), range(1), 1)
+            else:
+                further = math.ceil(asked.effort * FRESH_PAIRS)
+                fresh = play(cut, days, range(pairs, pairs + further), loaded.crowds)
+            designs[cut.length] = assess(
+                cut.length, pl.concat([slots[cut.length], fresh]), truth, asked
+            )
+        job.end_runs()
+
+        chosen = best(designs[cut.length], asked)
+        every = [design for found in designs.values() for design in found]
+        summary = _summary(case, arms, metric, truth, every, chosen, asked)
+        summary["delivered_share_difference"] = delivered.overall.mean
+        summary["reasons"] = wording.reasons(summary, asked)
+        summary["notes"] = wording.notes(summary, case, loaded, len(days))
+        summary["demand"] = demand_profile(placed).round(6).tolist()
+        used = asked.model_copy(update=_calendar(asked, case, loaded, folder))
+        plan = _plan(summary, cut, chosen, used)
+        _publish(job, plan, chosen, used)
+    return plan
+
+
+def _arms(loaded: Experiment, name: str | None) -> tuple[PolicyVariant, PolicyVariant]:
+    others = [policy.name for policy in loaded.policies if policy.name != loaded.baseline]
+    name = others[0] if name is None and len(others) == 1 else name
+    return loaded.policy(loaded.baseline), loaded.policy(name)
+
+
+def _days(case: ScenarioVariant, loaded: Experiment) -> list[str]:
+    days = case.world.names(max(loaded.days, FEWEST_GENERATED))
+    if len(days) < FEWEST_DAYS:
+        raise InputError(
+            f"Scenario {case.name} has {count(len(days), 'day')}, and it takes {FEWEST_DAYS} to "
+            'see how days differ. Generate days, with source = "twin" or calibrate = true.'
+        )
+    return days
+
+
+def _placements(case: ScenarioVariant, days: Sequence[str], seed: int) -> np.ndarray:
+    """Return the minutes at which the orders of the first few days are placed."""
+    placed = np.empty(0)
+    for name in days[:_SAMPLE_DAYS]:
+        if len(placed) < _SAMPLE_ORDERS:
+            placed = np.append(placed, case.world.day(DayKey(seed, name)).orders["placed"])
+    if not len(placed):
+        raise InputError(f"Scenario {case.name} has no orders.")
+    return placed
+
+
+def _service(placed: np.ndarray) -> tuple[int, int]:
+    """Return the whole hours, as minutes of the day, between which nearly all orders come."""
+    first, last = np.quantile(placed, [_STRAYS, 1 - _STRAYS]) / 60
+    opens = 60 * math.floor(first)
+    return opens, opens + min(max(60 * math.ceil(last) - opens, 60), int(MINUTES_PER_DAY))
+
+
+def _truths(
+    runs: pl.DataFrame, arms: Sequence[PolicyVariant], metric: str, case: ScenarioVariant
+) -> tuple[Truth, Truth]:
+    """Return the true differences in the metric and in the delivered share."""
+    baseline, candidate = (runs.filter(policy=arm.name) for arm in arms)
+    truth = true_difference(candidate, baseline, metric) if metric in runs.columns else None
+    if truth is None or truth.overall.n < 2:
+        raise InputError(f"Scenario {case.name} has no value for {metric}. Choose another metric.")
+    return truth, true_difference(candidate, baseline, "delivered_share")
+
+
+def _variant(
+    arms: Sequence[PolicyVariant], windows: Windows, metric: str, number: int
+) -> PolicyVariant:
+    """Return what the runner takes for a policy, to play each day under its nth schedule."""
+    shape = {"windows": windows, "metric": metric, "schedule": number}
+    identity = repr((shape, *(arm.fingerprint for arm in arms)))
+    return dataclasses.replace(
+        arms[1],
+        name=f"{arms[0].name} / {arms[1].name} [window={windows.length}, schedule={number}]",
+        recipe=Recipe(TrialDay, shape | {"makers": tuple(arm.recipe.build for arm in arms)}),
+        inputs={**arms[0].inputs, **arms[1].inputs},
+        fingerprint=hashlib.sha256(identity.encode()).hexdigest(),
+    )
+
+
+def _summary(
+    case: ScenarioVariant,
+    arms: Sequence[PolicyVariant],
+    metric: str,
+    truth: Truth,
+    designs: Sequence[Design],
+    chosen: Design,
+    asked: TrialSettings,
+) -> dict[str, Any]:
+    length = chosen.length(asked)
+    days = length or asked.planned
+    return {
+        "name": f"{arms[1].name} against {arms[0].name} on {case.name}",
+        "policy": arms[1].name,
+        "baseline": arms[0].name,
+        "metric": metric,
+        "true_difference": truth.overall.mean,
+        "ci_low": truth.overall.low,
+        "ci_high": truth.overall.high,
+        "twin_doubt": truth.doubt if case.twin else None,
+        "planned_days": asked.planned,
+        "max_days": asked.allowed,
+        "detectable": length is not None,
+        "recommended": {
+            **chosen.row(days),
+            "days": days,
+            "uncertainty": chosen.uncertainty,
+            "days_needed_if_exact": days_needed(chosen.power_if_exact),
+        },
+        "designs": [
+            design.row(asked.planned) | {"recommended": design is chosen} for design in designs
+        ],
+    }
+
+
+def _calendar(
+    asked: TrialSettings, case: ScenarioVariant, loaded: Experiment, folder: Folder | None
+) -> dict[str, Any]:
+    """Return the schedule's settings. Planning again in a folder keeps its first day."""
+    today = datetime.date.today()
+    earlier = stored_summary(folder, KIND) if folder else None
+    start = today + datetime.timedelta(WEEK - today.weekday())
+    if earlier:
+        start = datetime.date.fromisoformat(earlier["settings"]["start"])
+    log = getattr(case.settings, "path", None)
+    return {
+        "start": asked.start or start,
+        "timezone": asked.timezone or (imported_zone(Path(log)) if log else None),
+        "seed": loaded.seed if asked.seed is None else asked.seed,
+    }
+
+
+def _plan(summary: dict[str, Any], cut: Windows, chosen: Design, used: TrialSettings) -> Plan:
+    assert used.start is not None and used.seed is not None
+    treated = schedule.deal_days(cut, summary["recommended"]["days"], used.seed)
+    policies, discarded = (summary["baseline"], summary["policy"]), (chosen.washout, chosen.tail)
+    rows = schedule.make_schedule(cut, treated, discarded, used.start, policies, used.timezone)
+    whole = dict.fromkeys(("days_needed", "days_needed_low", "days_needed_high"), pl.Int64)
+    designs = pl.DataFrame(summary["designs"], schema_overrides=whole, infer_schema_length=None)
+    return Plan(summary, {"designs": designs, "schedule": rows})
+
+
+def _publish(job: Job[Folder | None], plan: Plan, chosen: Design, used: TrialSettings) -> None:
+    summary, tracker = plan.summary, job.tracker
+    tracker.metrics({f"recommended.{key}": value for key, value in summary["recommended"].items()})
+    for row in summary["designs"]:
+        names = ("bias", "spread", "power", "days_needed")
+        figures = {f"window_{row['window']}.{name}": row[name] for name in names}
+        tracker.metrics(figures, step=row["washout"])
+    settings = used.model_dump(mode="json", exclude_none=True)
+    settings |= {name: summary[name] for name in ("policy", "baseline", "metric")}
+    units = dict.fromkeys(("window", "washout", "tail"), "minutes")
+    differences = ("estimate", "bias", "bias_low", "bias_high", "spread")
+    units |= dict.fromkeys(differences, describe(summary["metric"]).unit)
+    draw = cache(lambda: page.figures(plan, chosen))
+    publish(job, plan, KIND, settings, units, draw, lambda: page.sections(plan, draw()))
+    job.save(schedule.FILE, csv_bytes(plan.tables["schedule"]))

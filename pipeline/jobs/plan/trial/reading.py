@@ -1,0 +1,225 @@
+"""Read the result of a live trial, beside what its plan predicted."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .....datasets.errors import InputError
+from .....datasets.reading import TableFormat
+from .....workers.switchback.outcomes import FROM_AMOUNTS
+from ....analysis.switchback import Effect, critical_value, estimate_effect
+from ....experiments.validation import validate
+from ....reporting.numbers import change, interval, number
+from ....storage.columns import HEADLINES, describe
+from ....storage.files import Folder, PathLike, split
+from ....storage.inputs import localise
+from ..publishing import SUMMARY, stored_summary
+from . import clock, log
+from .schedule import Schedule, read_schedule
+from .settings import KIND, check_metric
+
+# What the import says when it makes up a time, and the metrics that rest on that time.
+_ASSUMED = {"No ready time": ("ready_",), "No deadline": ("late", "overage")}
+
+
+@dataclass(frozen=True)
+class TrialResult:
+    """What a live trial found. Effects are the candidate less the baseline, in the metric's unit.
+
+    Attributes:
+        policy: The candidate.
+        baseline: What it was compared with.
+        metric: What was measured.
+        effect: The estimate.
+        ci_low: The lower end of its 95% confidence interval.
+        ci_high: The upper end.
+        standard_error: Clustered by day.
+        p_value: Two-sided, against no difference.
+        days: The days on which orders of both policies count.
+        windows: The windows that had orders.
+        orders: The orders that count.
+        delivered_share: The `effect`, `ci_low` and `ci_high` of the delivered share.
+        predicted: The plan's `true_difference`, the `estimate` that it expected of this design, and
+            whether the effect `agrees` with that. None without a plan for this metric.
+        verdict: The result in sentences.
+        notes: What was left out or assumed.
+    """
+
+    policy: str
+    baseline: str
+    metric: str
+    effect: float
+    ci_low: float
+    ci_high: float
+    standard_error: float
+    p_value: float
+    days: int
+    windows: int
+    orders: int
+    delivered_share: dict[str, float]
+    predicted: dict[str, Any] | None
+    verdict: list[str]
+    notes: list[str]
+
+
+def read_trial(
+    folder: PathLike,
+    schedule: PathLike,
+    *,
+    plan: PathLike | None = None,
+    metric: str | None = None,
+    amounts: PathLike | None = None,
+    skip_uncovered: bool = False,
+    same_clock: bool = False,
+    **options: Any,
+) -> TrialResult:
+    """Estimate the effect of a policy from the log of a switchback trial.
+
+    Args:
+        folder: The trial's log, as `import_orders` wrote it.
+        schedule: The `schedule.csv` that was followed, or the plan's folder.
+        plan: The folder that `plan_trial` wrote; by default the schedule's.
+        metric: What to measure; by default the plan's metric.
+        amounts: A table of `order_id` and `amount`, for a metric that a log does not show.
+        skip_uncovered: Leave out the orders that are in no window, however many.
+        same_clock: Take the log and the schedule to be in one time zone, whatever they suggest.
+        **options: Settings of `TableFormat` for the schedule and the amounts, such as `dates`.
+
+    Returns:
+        The effect with its interval, and the plan's prediction.
+
+    Raises:
+        InputError: A file is wrong, the schedule does not cover the log, they are in different time
+            zones, or the windows are too few.
+    """
+    imported, notes = Path(localise(folder)), list[str]()
+    orders = log.logged_orders(imported, str(folder))
+    if Path(schedule).is_dir():
+        schedule = Path(schedule, "schedule.csv")
+    format = validate(TableFormat, options, "Option ")
+    zoned = format.model_copy(update={"timezone": clock.imported_zone(imported)})
+    followed = read_schedule(Path(localise(schedule)), zoned)
+    planned = _plan(plan, schedule, followed, notes)
+    check_metric(metric := metric or (planned["metric"] if planned else HEADLINES[0]))
+    if not same_clock:
+        clock.check_zones(imported, followed)
+        if planned:
+            clock.check_pattern(orders["moment"].to_numpy(), planned["demand"])
+    orders = log.in_windows(orders, followed, skip_uncovered, notes)
+    orders = _measurable(orders, metric, amounts, format)
+    for note in clock.import_report(imported).get("assumptions", ()):
+        notes += [note for n, m in _ASSUMED.items() if note.startswith(n) and metric.startswith(m)]
+
+    rows = log.observations(orders, followed, metric)
+    effect = estimate_effect(rows)
+    share = estimate_effect(log.observations(orders, followed, "delivered_share"))
+    if planned and planned["metric"] != metric:
+        notes.append(f"The plan is for {planned['metric']}, so it predicts nothing of {metric}.")
+    predicted = _predicted(planned, effect) if planned and planned["metric"] == metric else None
+    used = np.isin(rows.day, effect.days)
+    return TrialResult(
+        *followed.policies[::-1], metric, effect.estimate, effect.low, effect.high, effect.error,
+        effect.p, len(effect.days), orders["window"].filter(used).n_unique(),
+        int(rows.counted[used].sum()),
+        {"effect": share.estimate, "ci_low": share.low, "ci_high": share.high},
+        predicted, _verdict(followed, metric, effect, share, predicted), notes,
+    )  # fmt: skip
+
+
+def _plan(
+    plan: PathLike | None, schedule: PathLike, followed: Schedule, notes: list[str]
+) -> dict[str, Any] | None:
+    """Return the summary of the schedule's plan, if it can be found."""
+    if plan is not None and str(plan).endswith(SUMMARY):
+        plan = str(split(plan)[0])
+    folder = split(schedule)[0] if plan is None else Folder(plan)
+    planned = stored_summary(folder, KIND)
+    if planned is None:
+        if plan is not None:
+            raise InputError(
+                f"{folder} has no {SUMMARY}. Give the --out of `courierlab plan trial`."
+            )
+        notes.append("There is no plan beside the schedule, so no prediction. --plan names one.")
+    elif (planned["baseline"], planned["policy"]) != followed.policies:
+        raise InputError(
+            f"{folder.where(SUMMARY)} is for {planned['policy']} against {planned['baseline']}, "
+            f"but {followed.name} is for {followed.policies[1]} against {followed.policies[0]}."
+        )
+    elif (window := planned["recommended"]["window"]) not in followed.end - followed.start:
+        notes.append(f"The plan's prediction is for windows of {window} minutes, not for these.")
+    return planned
+
+
+def _measurable(
+    orders: pl.DataFrame, metric: str, amounts: PathLike | None, format: TableFormat
+) -> pl.DataFrame:
+    """Return the orders with all that a metric needs. Raises InputError."""
+    for time in ("delivered_at", *["picked_up_at"] * metric.startswith("ready_to_pickup")):
+        if not orders[time].count():
+            raise InputError(f"The log has no {time}. Import it with --map {time}=COLUMN.")
+    if metric not in FROM_AMOUNTS:
+        if amounts is not None:
+            raise InputError(
+                f"--amounts has no use for {metric}, which comes from the log's times."
+            )
+        return orders
+    if amounts is None:
+        raise InputError(
+            f"A log does not show {metric}. Give --amounts FILE, with each order's order_id and "
+            f"amount, or measure another metric, as in --metric {HEADLINES[0]}."
+        )
+    return log.with_amounts(orders, Path(localise(amounts)), format)
+
+
+def _predicted(planned: Mapping[str, Any], effect: Effect) -> dict[str, Any]:
+    design = planned["recommended"]
+    reach = critical_value(len(effect.days)) * math.hypot(effect.error, design["uncertainty"])
+    return {
+        **{name: planned[name] for name in ("true_difference", "ci_low", "ci_high")},
+        "estimate": design["estimate"],
+        "agrees": bool(abs(effect.estimate - design["estimate"]) <= reach),
+    }
+
+
+def _verdict(
+    followed: Schedule,
+    metric: str,
+    effect: Effect,
+    share: Effect,
+    predicted: Mapping[str, Any] | None,
+) -> list[str]:
+    (baseline, policy), (label, unit, better) = followed.policies, describe(metric)
+    finding = f"The trial cannot tell {policy} from {baseline}"
+    if effect.low > 0 or effect.high < 0:
+        gain = (effect.estimate < 0) == (better == "lower")
+        finding = f"{policy} is {'better' if gain else 'worse'} than {baseline}"
+        if better is None:
+            finding = f"{policy} differs from {baseline}"
+    said = [
+        f"{finding}. {label}: {change(effect.estimate, unit)} (95% interval "
+        f"{interval(effect.low, effect.high, unit)}, p = {number(effect.p)})."
+    ]
+    if metric != "delivered_share":
+        said.append(
+            f"The delivered share differs by {change(share.estimate, 'share')} "
+            f"({interval(share.low, share.high, 'share')})."
+        )
+    if predicted:
+        said.append(
+            f"The simulation predicted a true difference of "
+            f"{change(predicted['true_difference'], unit)} "
+            f"({interval(predicted['ci_low'], predicted['ci_high'], unit)}), and that this design "
+            f"would show {change(predicted['estimate'], unit)}. "
+            + (
+                "The trial agrees with it."
+                if predicted["agrees"]
+                else "The trial is further from that than chance explains. Check that the schedule "
+                "was followed, and fit the twin again."
+            )
+        )
+    return said

@@ -1,0 +1,125 @@
+"""A trial's plan in sentences."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .....datasets.errors import count
+from .....workers.switchback.outcomes import FROM_AMOUNTS
+from ....analysis.power import TARGET
+from ....experiments.experiment import Experiment
+from ....experiments.variants import ScenarioVariant
+from ....reporting.numbers import change, interval
+from ....storage.columns import describe
+from .settings import TrialSettings
+
+Summary = Mapping[str, Any]
+
+_DETECTABLE = 2.8  # standard errors: 1.96 for the test and 0.84 for its power
+_LOOSE = 0.15  # a range of power wider than this is worth narrowing
+
+
+def reasons(summary: Summary, asked: TrialSettings) -> list[str]:
+    """Return the true difference, the recommendation, and why."""
+    chosen, (label, unit, _) = summary["recommended"], describe(summary["metric"])
+    design = f"windows of {chosen['window']} minutes with " + (
+        f"a washout of {chosen['washout']}" if chosen["washout"] else "no washout"
+    )
+    said = [
+        f"{label}: {summary['policy']} differs from {summary['baseline']} by "
+        f"{change(summary['true_difference'], unit)} "
+        f"({interval(summary['ci_low'], summary['ci_high'], unit)}) when each has whole days to "
+        f"itself. The delivered share differs by "
+        f"{change(summary['delivered_share_difference'], 'share')}."
+    ]
+    if not summary["detectable"]:
+        least = _DETECTABLE * chosen["spread"] * (chosen["days"] / asked.allowed) ** 0.5
+        soundly = " without a clear bias" * any(row["days_needed"] for row in summary["designs"])
+        return [
+            *said,
+            f"The difference is too small to detect within the {asked.allowed} days allowed"
+            f"{soundly}, at {TARGET:.0%} power. That many days would detect about "
+            f"{change(least, unit, '')} or more.",
+            f"If you hold a trial all the same, use {design}. Over the {asked.planned} days "
+            f"planned, its power is {_power(chosen)}.",
+            *_doubt(summary),
+        ]
+    said.append(
+        f"Recommended: {design}, for {chosen['days']} days. Its power is {_power(chosen)}, and "
+        f"{chosen['days_needed']} days are the fewest that give {TARGET:.0%}."
+    )
+    if chosen["days"] > asked.planned:
+        said.append(f"The {asked.planned} days planned are too few, so the schedule is longer.")
+    return [*said, _why(summary, asked), *_doubt(summary)]
+
+
+def _power(row: Summary) -> str:
+    power, low, high = (
+        f"{min(row[name], 0.99):.0%}" for name in ("power", "power_low", "power_high")
+    )
+    return "99% or more" if low == "99%" else f"{power} ({low} to {high})"
+
+
+def _why(summary: Summary, asked: TrialSettings) -> str:
+    chosen, designs = summary["recommended"], summary["designs"]
+    unit, biased = describe(summary["metric"]).unit, sum(row["biased"] for row in designs)
+    limit = f"over {asked.max_bias:.0%} of the difference"
+    if chosen["biased"]:
+        field = f"every design has a clear bias of {limit}, so try longer windows. Of them"
+    elif biased:
+        field = f"{biased} of the {len(designs)} designs have a clear bias of {limit}. Of the rest"
+    else:
+        field = f"no design has a clear bias of {limit}. Of them all"
+    enough = "the planned days" if chosen["days"] == asked.planned else "the fewest weeks"
+    return (
+        f"Why: {field}, this one had the least error among those that reach {TARGET:.0%} power in "
+        f"{enough}. Its bias is {change(chosen['bias'], unit)} "
+        f"({interval(chosen['bias_low'], chosen['bias_high'], unit)}) and its spread "
+        f"{change(chosen['spread'], unit, '')}."
+    )
+
+
+def _doubt(summary: Summary) -> list[str]:
+    if not summary["twin_doubt"]:
+        return []
+    chosen, unit = summary["recommended"], describe(summary["metric"]).unit
+    needed, exact, low, high = (
+        chosen[f"days_needed{which}"] or f"over {summary['max_days']}"
+        for which in ("", "_if_exact", "_low", "_high")
+    )
+    span = f" They could be from {low} to {high}." if low != high else ""
+    return [
+        f"The twin leaves the difference in doubt by {change(summary['twin_doubt'], unit, '')} (a "
+        f"standard deviation), and the power allows for that. The days needed are {needed} with "
+        f"that doubt, and {exact} without.{span}"
+    ]
+
+
+def notes(summary: Summary, case: ScenarioVariant, loaded: Experiment, days: int) -> list[str]:
+    """Return the cautions that apply."""
+    chosen, twin = summary["recommended"], case.twin or {"passed": True, "warnings": []}
+    same = summary["ci_low"] == summary["ci_high"] == 0
+    cautions = {
+        "The two policies give the same result, so the power is the rate of false alarms.": same,
+        "The simulation cannot tell which policy is better, so the power is a rough figure.": (
+            summary["ci_low"] <= 0 <= summary["ci_high"] and not same
+        ),
+        "The bias is larger than the spread, so the trial's interval may well miss the true "
+        "difference. Reading the trial allows for the bias in its prediction.": (
+            abs(chosen["bias"]) > chosen["spread"] and chosen["bias_low"] * chosen["bias_high"] > 0
+        ),
+        "The range of the power is wide. More days in the experiment, or --effort, narrow it.": (
+            chosen["power_high"] - chosen["power_low"] > _LOOSE
+            and summary["detectable"]
+            and not case.twin
+        ),
+        f"The plan rests on {count(days, 'logged day')}. Real days may differ more than these.": (
+            not case.world.generated
+        ),
+        f"{days} days were simulated in place of {loaded.days}, which are too few.": (
+            case.world.generated and days > loaded.days
+        ),
+        f"A log does not show {summary['metric']}. To read the trial, you will need each order's "
+        "amount in a file for --amounts.": summary["metric"] in FROM_AMOUNTS,
+    }
+    said = [caution for caution, applies in cautions.items() if applies]
+    return [*said, *([] if twin["passed"] else [twin["verdict"]]), *twin["warnings"]]

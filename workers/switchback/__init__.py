@@ -1,0 +1,1 @@
+"""Switchback trials: two policies take turns within a day."""

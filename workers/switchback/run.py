@@ -1,0 +1,72 @@
+"""One simulated day of a switchback trial."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...datasets.day import Day
+from ...datasets.randomness.streams import DayKey
+from ..audit import audit
+from ..outcome import WORLD, Columns, Outcome
+from ..simulation import simulate
+from .outcomes import Outcomes, order_values, simulated_outcomes
+from .switching import Switchback
+from .windows import Windows
+
+SLOT = 5  # minutes; windows and washouts are multiples of it
+SLOTS = "slots"
+
+
+@dataclass(frozen=True)
+class TrialDay:
+    """What a worker is given in place of a policy, to play a day under a random schedule.
+
+    Schedules `2k` and `2k + 1` of a day mirror each other. What the day's own orders add to the
+    estimate under one they take off under the other, so few days tell a design's bias.
+    """
+
+    makers: tuple[Callable[[], Any], Callable[[], Any]]  # of the baseline and the candidate
+    windows: Windows
+    metric: str
+    schedule: int
+
+    def run(self, day: Day, key: DayKey) -> Outcome:
+        """Return the day's orders summed by slot, from which any washout can be taken."""
+        rng = key.of_crowd(f"switchback {self.windows.length} {self.schedule // 2}")
+        treated = self.windows.deal(rng) ^ bool(self.schedule % 2)
+        slots = play(day, key, self.makers, self.windows, treated, self.metric)
+        world = {} if day.world is None else {WORLD: day.world}
+        return Outcome({"orders": len(day.orders)} | world, {SLOTS: slots})
+
+
+def play(
+    day: Day, key: DayKey, policies: Any, windows: Windows, treated: NDArray[np.bool_], metric: str
+) -> Columns:
+    """Simulate and audit a day whose `treated` windows go to the second policy.
+
+    Returns:
+        For each slot in which orders were placed: its `minute`, whether it is `treated`, the
+        minutes `since_switch` and `until_switch` within its window, its `orders`, how many of them
+        the metric `counted`, and the `total` of their values.
+    """
+    edges = windows.edges
+    record = simulate(day, Switchback(policies, zip(edges[:-1], treated, strict=True)), key)
+    audit(day, record)
+    orders = simulated_outcomes(metric, day, record)
+    inside = slice(*np.searchsorted(orders.placed_at, edges[[0, -1]]))
+    orders = Outcomes._make(column[inside] for column in orders)
+    values = order_values(metric, orders)
+    starts, slot = np.unique(orders.placed_at // SLOT * SLOT, return_inverse=True)
+    window, switches = np.searchsorted(edges, starts, "right") - 1, windows.switches(treated)
+    return {
+        "minute": starts,
+        "treated": treated[window],
+        "since_switch": np.where(switches[window], starts - edges[window], np.inf),
+        "until_switch": np.where(switches[window + 1], edges[window + 1] - starts - SLOT, np.inf),
+        "orders": np.bincount(slot),
+        "counted": np.bincount(slot, np.isfinite(values)).astype(float),
+        "total": np.bincount(slot, np.nan_to_num(values)).astype(float),
+    }
