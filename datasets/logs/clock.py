@@ -1,4 +1,4 @@
-"""Put a log's times on one clock, and cut it into days."""
+"""Put a log's times on one clock, and say which day each belongs to."""
 
 from typing import Any, NamedTuple
 
@@ -8,14 +8,31 @@ from numpy.typing import NDArray
 
 from ..day import MAX_MINUTES
 from ..errors import InputError
+from ..reading import printable
+from ..reading.guessing import durations
+from ..reading.names import SECONDS, words
 from ..reading.times import Times
 from ..travel import MINUTES_PER_DAY as DAY
 from .field_reader import FieldReader, Floats
-from .fields import LOGGED
+from .recognising import content
 
 ONLY_DAY = "day-1"
 NIGHT = 360.0  # A lull this long is a night, wherever on the clock it falls.
+_YEAR = 366 * DAY
 _DECADE = 3653 * DAY
+_LENGTH_WORDS = {
+    "minutes",
+    "mins",
+    "min",
+    "seconds",
+    "secs",
+    "sec",
+    "s",
+    "hours",
+    "hrs",
+    "duration",
+}
+_LONGEST_IN_MINUTES = 240.0  # A typical length of time above this may be in seconds.
 
 
 class Moments(NamedTuple):
@@ -28,19 +45,28 @@ class Moments(NamedTuple):
     labels: NDArray[Any] | None  # of days, where the table names them
 
 
-def read_moments(reader: FieldReader, field: str) -> Moments:
-    """Read a table's first time, together with its day or date column."""
+def date_as_time(reader: FieldReader, field: str) -> None:
+    """Take a column of dates for a table's first time, if it has none and they have a time."""
     if field not in reader and "date" in reader:
         found = reader.table.as_times(reader.columns["date"])
         if found.kind == "dated" and np.nan_to_num(found.seconds % 86_400).any():
             reader.columns[field] = reader.columns.pop("date")
-    reader.need(field)
+
+
+def read_moments(reader: FieldReader, field: str, offset: float = np.nan) -> Moments:
+    """Read a table's first time, together with its day or date column.
+
+    Times in UTC are put on the clock that is `offset` seconds ahead of it, if one is given.
+    """
     times = reader.times(field, required=True)
     assert times is not None
     if np.isnan(times.seconds).all():
         raise reader.refusal()
     minutes, dated = times.seconds / 60, times.kind == "dated"
     if dated:
+        if np.isfinite(offset) and offset and (times.offsets == 0).any():
+            shift = np.where(times.offsets == 0, offset, 0)
+            times = Times(times.seconds + shift, "dated", times.offsets + shift)
         times = _one_offset_a_day(reader, field, times)
         minutes = times.seconds / 60
         if len(minutes) > 3 and not np.nan_to_num(minutes % DAY).any():
@@ -55,14 +81,42 @@ def read_moments(reader: FieldReader, field: str) -> Moments:
         else:
             reader.columns["day"] = reader.columns.pop("date")
     if dated:
-        stray = np.abs(minutes - np.nanquantile(minutes, 0.5, method="higher")) > _DECADE
+        real = minutes[minutes > _YEAR] if (minutes > _YEAR).any() else minutes
+        stray = np.abs(minutes - np.nanquantile(real, 0.5, method="higher")) > _DECADE
         reader.flag_cell(stray, field, "is more than ten years from the other rows")
         if "day" in reader and "day" not in reader.given:
             del reader.columns["day"]
     else:
         far = np.abs(minutes) > MAX_MINUTES / 2
         reader.flag_cell(far, field, "is more than 15 days from midnight")
-    return Moments(field, times, minutes, dated, _labels(reader))
+    labels, parts = _labels(reader), ["month", "year", "weekday"]
+    if labels is not None:
+        labels = _told_apart(reader, labels, parts)
+    for part in parts:
+        reader.columns.pop(part, None)
+    return Moments(field, times, minutes, dated, labels)
+
+
+def _told_apart(reader: FieldReader, labels: NDArray[Any], unused: list[str]) -> NDArray[Any]:
+    """Part days of the month that fall in different months, and take what does so off `unused`."""
+    days = pl.Series(labels, dtype=pl.String)
+    if not days.str.contains(r"^([0-2]?\d|3[01])?$").all():
+        return labels
+    for part in ("month", "year", "weekday"):
+        values = reader.text(part).fill_null("")
+        joined = values.str.zfill(2) + "-" + days.str.zfill(2)
+        if part == "weekday":
+            joined = days.str.zfill(2) + " (weekday " + values + ")"
+        if values.n_unique() > 1 and (part == "month" or joined.n_unique() > days.n_unique()):
+            days = joined
+            unused.remove(part)
+    if "month" not in reader and "month" in words(reader.columns["day"]):
+        also = " and weekday" * ("weekday" not in unused)
+        reader.notes.append(
+            f"Days are told apart by day of the month{also} alone. If the log covers several "
+            f"months, days that agree in that are pooled. {reader.mapping('date')}"
+        )
+    return days.to_numpy()
 
 
 def _dates(reader: FieldReader, field: str) -> Floats | None:
@@ -107,17 +161,99 @@ def _one_offset_a_day(reader: FieldReader, field: str, times: Times) -> Times:
     return Times(times.seconds + np.nan_to_num(offsets - times.offsets), "dated", offsets)
 
 
-def minutes_after(
-    reader: FieldReader, field: str, first: Moments, *, required: bool = False
+def lengths_of_time(
+    reader: FieldReader, field: str, longest: float = _LONGEST_IN_MINUTES
 ) -> Floats:
+    """Return a field of durations in minutes. Raises InputError if their unit is in doubt."""
+    column = reader.columns[field]
+    values, unit = durations(reader.table, column)
+    unit = unit or reader.options.duration_unit
+    if unit is None and (values > 0).any():
+        usual = np.median(values[values > 0])
+        if not 1 <= usual <= longest:
+            settle = reader.settle(
+                "duration_unit", *list(SECONDS)[:3], fix="Put the unit in its name"
+            )
+            raise InputError(
+                f"{reader.table.name}: {printable(column)} is typically {usual:g}, which is "
+                f"unlikely to be minutes. {settle}"
+            )
+    reader.check(field, values, "a length of time")
+    return reader.blank(field, values, values < 0, "is negative") * SECONDS[unit or "minutes"] / 60
+
+
+def _since_placement(reader: FieldReader, field: str) -> Floats:
+    """Read an order's time from a column of durations, if its name or the user says that it is."""
+    column = reader.columns[field]
+    parts = {*words(column)}
+    whole_way = field == "due_at" or (field != "picked_up_at" and not parts & {"dropoff", "drop"})
+    if field not in reader.given and not (parts & _LENGTH_WORDS and whole_way):
+        advice = f"Are they the time since placement? {reader.mapping(field, column)}"
+        reader.ignore(field, "it holds plain numbers, not times", advice)
+        return np.full(len(reader.table), np.nan)
+    minutes = lengths_of_time(reader, field)
+    if (minutes > 0).any():
+        reader.notes.append(
+            f"{printable(column)} is read as the time from placement to {field}: typically "
+            f"{np.median(minutes[minutes > 0]):.3g} minutes."
+        )
+    if field == "delivered_at":
+        return reader.blank(field, minutes, minutes == 0, "stands for no time")
+    return minutes
+
+
+def _holds_durations(reader: FieldReader, field: str, first: Moments) -> bool:
+    table, column = reader.table, reader.columns[field]
+    if content(table, column) != "number":
+        return bool({"duration", "taken"} & {*words(column)})
+    values = durations(table, column)[0]
+    if not (real := values > 0).any():
+        return False
+    if first.written.kind == "number":
+        if table.cells[column].dtype.is_temporal():
+            return False
+        early = values[real] < table.as_numbers(reader.columns[first.field])[real]
+        said = bool(_LENGTH_WORDS & {*words(column)}) or field in reader.given
+        return said and early.mean() > 0.9 and np.median(values[real]) < _LONGEST_IN_MINUTES
+    if _LENGTH_WORDS & {*words(column)} - {"min"} and np.median(values[real]) < 1e5:
+        return True
+    return (
+        np.isnan(table.as_numbers(column)).all()
+        and not table.as_text(column).str.contains(r"(?i)\dh\d|[ap]\.?m").any()
+    )
+
+
+def minutes_after(reader: FieldReader, field: str, first: Moments) -> Floats:
     """Return the minutes from a row's first time to another of its times; NaN where it has none.
 
-    A clock time more than 12 hours before the first has wrapped past midnight, and one more than
-    18 hours after it is of the evening before.
+    A clock time more than 12 hours before the first has wrapped past midnight. An order's that is
+    more than 18 hours after it is of the evening before. Placeholders count as empty.
     """
-    times, base = reader.times(field, required=required), first.written
+    if field in reader and field != "off" and _holds_durations(reader, field, first):
+        return _since_placement(reader, field)
+    times = reader.times(field)
     if times is None:
         return np.full(len(first.minutes), np.nan)
+    if times.kind == "number" and first.written.kind != "number":
+        if not (times.seconds > 0).any():
+            return reader.blank(field, times.seconds, times.seconds <= 0, "stands for no time")
+        ahead = (times.seconds / 60 - first.minutes % DAY)[times.seconds > 0]
+        on_the_clock = np.nanmedian(times.seconds) > 60 * _LONGEST_IN_MINUTES
+        if field != "off" and not (on_the_clock and (np.abs(ahead - 90) <= 90).mean() > 0.9):
+            return _since_placement(reader, field)
+    gap = _gap(reader, field, times, first)
+    if times.kind == "dated":
+        void = (times.seconds < _YEAR * 60) | (gap > _YEAR * 5)
+    else:
+        void = np.isin(times.seconds, [-1, -60]) & (gap < 0)
+        if field != "off" and (others := gap[times.seconds > 0]).size:  # Midnight, or none?
+            usual = np.median(np.nan_to_num(others))
+            void |= (times.seconds == 0) & ((gap < 0) | (gap > max(120, 4 * usual)))
+    return reader.blank(field, gap, void, "stands for no time")
+
+
+def _gap(reader: FieldReader, field: str, times: Times, first: Moments) -> Floats:
+    base = first.written
     if times.kind == "dated" and first.dated:
         if np.isnan(times.offsets).all() != np.isnan(base.offsets).all():
             if (times.offsets == 0).any() or (base.offsets == 0).any():
@@ -127,15 +263,6 @@ def minutes_after(
                     f"other has no zone. {settle}"
                 )
         return (times.seconds - np.nan_to_num(times.offsets - base.offsets)) / 60 - first.minutes
-    if times.kind == "number" and base.kind != "number":
-        if field in LOGGED and field not in reader.given:
-            reader.ignore(field, "it holds plain numbers, not times")
-            return np.full(len(first.minutes), np.nan)
-        cell = reader.quote(field, int(np.argmax(np.isfinite(times.seconds))))
-        raise InputError(
-            f"{reader.table.name}: {cell} is a plain number, but {first.field} is a time. Write "
-            f"both alike, or map {field} to nothing. Minutes to prepare belong in prep_minutes."
-        )
     if times.kind == base.kind == "number":
         gap = (times.seconds - base.seconds) / 60
         return gap + DAY * ((gap < -DAY / 2) & (base.seconds < 86_400))
@@ -143,18 +270,7 @@ def minutes_after(
     gap: Any = later / 60 - first.minutes % DAY
     gap = np.where(later >= 86_400, gap % DAY + DAY * (gap == DAY), gap)
     gap = gap + DAY * (gap < -DAY / 2)
-    return gap if required else gap - DAY * (gap > 0.75 * DAY)
-
-
-def find_day_start(placed: Floats) -> float:
-    """Return midnight, unless service runs through it and there is a night at another hour."""
-    clock = np.unique(placed % DAY)
-    if len(clock) < 2:
-        return 0.0
-    lulls = np.flatnonzero(np.diff(clock) >= NIGHT)
-    if not len(lulls) or clock[0] + DAY - clock[-1] > NIGHT / 2:
-        return 0.0
-    return 60.0 * float(np.ceil(clock[lulls[0]] / 60 + 1))
+    return gap if field == "off" else gap - DAY * (gap > 0.75 * DAY)
 
 
 def into_days(first: Moments, earlier: NDArray[np.bool_]) -> tuple[NDArray[Any] | None, Floats]:
@@ -166,6 +282,10 @@ def into_days(first: Moments, earlier: NDArray[np.bool_]) -> tuple[NDArray[Any] 
         midnights = (first.minutes // DAY - earlier) * DAY
         return date_names(midnights), first.minutes - midnights
     if first.dated:
+        dates = pl.Series(first.labels, dtype=pl.String).str.to_date("%Y-%m-%d", strict=False)
+        since = first.minutes - dates.cast(pl.Float64).to_numpy() * DAY
+        if (np.abs(since) < MAX_MINUTES / 2).all():
+            return first.labels, since
         return first.labels, first.minutes % DAY + DAY * earlier
     wraps = earlier & (first.minutes >= 0) & (first.minutes < DAY)
     return first.labels, first.minutes + DAY * wraps

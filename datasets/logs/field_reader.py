@@ -1,21 +1,25 @@
 """Read a table by field, and keep account of every row that cannot be used."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..errors import InputError, count
 from ..reading import Table, printable
 from ..reading.format import advice
 from ..reading.times import Times
-from .fields import Fields, match_columns, missing
+from .fields import TABLES
+from .options import ImportOptions
+from .recognising import Unrecognised, map_options, match_columns, missing
 
 Mask = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 _ROWS_SHOWN = 5
+# Which of several columns stands for one of these is of little consequence.
+_MINOR = ("day", "date", "month", "year", "weekday", "city", "restaurant_id", "prep_minutes")
 
 
 class Account(NamedTuple):
@@ -32,29 +36,74 @@ class Account(NamedTuple):
 
 
 class FieldReader:
-    """A table's columns by field. A cell that cannot be read marks its row as bad."""
+    """A table's columns by field.
+
+    A required cell that cannot be read marks its row as bad. An optional one counts as empty.
+    """
 
     def __init__(
-        self, table: Table, fields: Fields, given: Mapping[str, str], notes: list[str]
+        self,
+        table: Table,
+        kind: str,
+        given: Mapping[str, str],
+        options: ImportOptions,
+        notes: list[str],
     ) -> None:
         if not len(table):
             raise InputError(f"{table.name} has a header and no rows.")
-        self.table, self.given, self.notes = table, given, notes
-        self.columns = match_columns(table, fields, given)
+        self.table, self.given, self.options, self.notes = table, given, options, notes
+        self.prefix = "" if kind == "orders" else f"{kind}."  # of its fields in a mapping
+        self.columns, self.rivals = match_columns(table, TABLES[kind], given)
         self.bad: Mask = np.zeros(len(table), bool)
+        self.context: list[str] = []  # what to know when rows are refused
         self._cells = table.cells
         self._reasons: NDArray[Any] = np.full(len(table), "", object)
-        notes += table.notes
+        self._remarks: list[tuple[Mask, Callable[[int, int], str]]] = []
         self.flag(table.overlong, "has more fields than the header; is a quote missing?")
         self.flag(table.totals(), "holds totals")
 
     def __contains__(self, field: str) -> bool:
         return field in self.columns
 
+    def lacking(self, fields: Sequence[str]) -> Unrecognised | None:
+        """Return the error for those of these fields that have no column, if any."""
+        absent = [field for field in fields if field not in self]
+        return (
+            missing(self.table, self.columns, absent, self.rivals, self.prefix) if absent else None
+        )
+
     def need(self, *fields: str) -> None:
         """Raise InputError unless each field has a column."""
-        if absent := [field for field in fields if field not in self]:
-            raise missing(self.table, self.columns, absent)
+        if error := self.lacking(fields):
+            raise error
+
+    def remark(self, rows: Mask, wording: Callable[[int, int], str]) -> None:
+        """Note something of rows, given how many of them are kept in the end, and the first."""
+        if rows.any():
+            self._remarks.append((rows, wording))
+
+    def blank(self, field: str, values: Floats, wrong: Mask, problem: str) -> Floats:
+        """Return an optional field's values without the wrong ones, and note those."""
+        if not wrong.any():
+            return values
+        column, table = self.columns[field], self.table
+        self.remark(
+            wrong,
+            lambda rows, first: (
+                f"{table.where(first)}: {table.quote(column, first)} {problem}. It is taken as "
+                f"empty, in {count(rows, 'row')} in all."
+            ),
+        )
+        return np.where(wrong, np.nan, values)
+
+    def mapping(self, field: str, column: str = "COLUMN") -> str:
+        """Return the sentence that says how to name a field's column."""
+        name, option = self.prefix + field, self.table.option
+        if option is None:
+            return f"Name the right column {field} if that is wrong."
+        if option.startswith("-"):
+            return f"Settle it with {map_options({name: column})}."
+        return f"Settle it with {option.format(name=f'map.{name}', value=printable(column))}."
 
     def flag(self, wrong: Mask, reason: str | Callable[[int], str]) -> None:
         """Mark rows as bad. Each keeps its first reason."""
@@ -74,10 +123,18 @@ class FieldReader:
         """Return the sentence that names an option."""
         return advice(self.table.option, name, list(values), fix)
 
-    def ignore(self, field: str, why: str) -> None:
+    def ignore(self, field: str, why: str, advice: str = "") -> None:
         """Leave out a column that was recognised by its name alone."""
         column = printable(self.columns.pop(field))
-        self.notes.append(f"{self.table.name}: {column} is not used as {field}, since {why}.")
+        text = f"{self.table.name}: {column} is not used as {field}, since {why}. {advice}"
+        self.notes.append(text.strip())
+
+    def labels(self, field: str) -> pl.Series:
+        """Return a field as strings, null also where a word such as NULL stands for none."""
+        text = self.text(field)
+        if field not in self:
+            return text
+        return text.scatter(np.flatnonzero(self.table.empty(self.columns[field])), None)
 
     def text(self, field: str) -> pl.Series:
         """Return a field as strings, all null if it has no column."""
@@ -103,15 +160,18 @@ class FieldReader:
         return times if required or np.isfinite(times.seconds).any() else None
 
     def check(self, field: str, values: Floats, kind: str, required: bool = False) -> None:
-        """Mark the rows whose cell gave no value, or drop a column that is no such field at all."""
+        """Deal with the cells that gave no value, or drop a column that is no such field at all."""
         gaps = np.isnan(values)
         if not gaps.any():
             return
-        empty = self.table.empty(self.columns[field])
-        if gaps.all() and not empty.all() and not required and field not in self.given:
-            if not self.text(field).str.contains(r"\d").any():
-                return self.ignore(field, f"no cell is {kind}")
-        self.flag_cell(gaps & ~empty, field, f"is not {kind}")
+        unread = gaps & ~self.table.empty(self.columns[field])
+        hopeless = gaps.all() and unread.any()
+        if hopeless and not required and field not in self.given:
+            return self.ignore(field, f"no cell is {kind}")
+        if required or hopeless:
+            self.flag_cell(unread, field, f"is not {kind}")
+        else:
+            self.blank(field, values, unread, f"is not {kind}")
         if required:
             self.flag(gaps, f"{printable(self.columns[field])} is empty")
 
@@ -120,6 +180,11 @@ class FieldReader:
         table, bad = self.table, np.flatnonzero(self.bad)
         if len(bad) and not (skip_bad_rows and kept):
             raise self.refusal()
+        self.notes += table.notes
+        for rows, wording in self._remarks:
+            if len(sound := np.flatnonzero(rows & ~self.bad)):
+                self.notes.append(wording(len(sound), int(sound[0])))
+        self._note_rivals()
         files = [table.name] * len(bad) if table.files is None else list(table.files[bad])
         rejects = pl.DataFrame(
             {"file": files, "row": table.rows[bad], "reason": list(self._reasons[bad])},
@@ -135,12 +200,24 @@ class FieldReader:
         name = table.name if table.files is None else f"{len(set(table.files))} files"
         return Account(name, len(table), kept, merged, len(bad), self.columns, unused, rejects)
 
+    def _note_rivals(self) -> None:
+        for field, others in self.rivals.items():
+            others = [column for column in others if column not in self.columns.values()]
+            if not others or field in _MINOR or field.endswith(("_x", "_y")):
+                continue
+            taken = f"is {printable(self.columns[field])}" if field in self else "has no column"
+            self.notes.append(
+                f"{self.table.name}: {field} {taken}, though it might be {printable(others[0])}. "
+                + self.mapping(field, others[0])
+            )
+
     def refusal(self) -> InputError:
         """Return the error that lists the first bad rows."""
         table, bad = self.table, np.flatnonzero(self.bad)
         lines = [str(table.error(i, str(self._reasons[i]))) for i in bad[:_ROWS_SHOWN]]
         if len(bad) > _ROWS_SHOWN:
             lines.append(f"In all, {len(bad):,} of {len(table):,} rows are bad.")
+        lines += self.context
         rows = "the row" if len(bad) == 1 else "the rows"
         if self.bad.all():
             lines.append("No row is usable. Check which column is mapped to which field.")

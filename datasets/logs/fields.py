@@ -1,137 +1,276 @@
-"""The fields of order and courier tables, and the column names that stand for them."""
+"""The fields of order, courier and event tables, and the words that their names are made of."""
 
 import itertools
 from collections.abc import Mapping
+from typing import Literal, NamedTuple
 
 from ..errors import InputError, suggest
-from ..reading import Table, printable
-from ..reading.header import loose
+from ..reading.names import LENGTH_WORDS, SPEED_WORDS, TIME_WORDS
 
-Fields = Mapping[str, list[str]]
-"""The names of each field, best first."""
+Content = Literal["any", "time", "date", "number"]
 
+
+class Field(NamedTuple):
+    """How a field's column may be named, and what it holds.
+
+    A form such as "arrived reached + pickup shop" asks for one word from each side of the plus.
+    Forms and words come best first. A name may also have `spare` words, but no other known word.
+    """
+
+    forms: tuple[str, ...]
+    spare: str = ""
+    holds: Content = "any"
+
+
+Fields = Mapping[str, Field]
+
+_ID = "id number no ref num nr code uuid key"
+_JOB = "order delivery job task tracking waybill shipment parcel package trip booking pedido"
+_COURIER = (
+    "courier driver rider dasher worker deliveryperson deliveryman deliverypartner deliveryagent "
+    "agent shopper runner repartidor entregador"
+)
+_SHOP = (
+    "restaurant store merchant vendor shop venue rest resto kitchen poi outlet seller "
+    "restaurante tienda"
+)
+_PICKUP = "pickup pick"
+_DOOR = "dropoff drop delivery deliver"
+_CUSTOMER = (
+    "customer destination dest dst user recipient receiver consumer client buyer cust consignee "
+    "destino cliente"
+)
+_PLACED = (
+    "placed placement ordered created creation requested request create place submitted submit "
+    "booked purchase purchased received creado"
+)
+_QUOTED = (
+    "expected estimated estimate est quoted target planned scheduled predicted promised promise"
+)
+_ARRIVED = "arrived arrival arrive reached"
+_PREPARE = "prep preparation prepare cooking cook"
+_DONE = "completed complete completion finished finish done"
+_ASSIGNED = "assigned assignment assign allocated matched"
+_ACCEPTED = "accepted accept acceptance grab grabbed"
+_STAMP = "at time timestamp ts datetime hora"
+_WHEN = f"{_STAMP} date utc local {' '.join(TIME_WORDS)} when the of on in was dt tm epoch unix ms"
 _AXES = {
-    "lat": "lat latitude",
-    "lon": "lon lng long longitude",
+    "lat": "lat latitude latitud",
+    "lon": "lon lng long longitude longitud",
     "x": "x easting",
     "y": "y northing",
 }
+_WHERE = (
+    "location loc point position pos address geo gps coord coords coordinate coordinates of deg "
+    f"degrees e micro microdegrees wgs latlon latlng lonlat lnglat {' '.join(LENGTH_WORDS)}"
+)
+# Words that no field has, and that make a column something else.
+_OTHER = (
+    "cancelled canceled cancel cancellation payment paid refund refunded account signup rating "
+    "review confirm confirmed confirmation failed returned wait waiting delay late diff error "
+    "distance cost price item push previous prev next since until mean median"
+)
 
 
-def _joined(stems: str, endings: str) -> list[str]:
-    return [f"{a}_{b}" for a, b in itertools.product(stems.split(), endings.split())]
+def _time(*forms: str, spare: str = "") -> Field:
+    return Field(forms, f"{_WHEN} order {spare}", "time")
 
 
-def _moment(stems: str, others: str = "") -> list[str]:
-    names = _joined(stems, "at time timestamp ts datetime date_time at_utc at_local minute min")
-    return [*names, *_joined("time", stems), *stems.split(), *others.split()]
-
-
-def _place(field: str, stems: str, axis_alone: bool = False) -> dict[str, list[str]]:
+def _place(field: str, roles: str, alone: bool = False) -> dict[str, Field]:
     return {
-        f"{field}_{axis}": _joined(stems, names)
-        + _joined(names, stems)
-        + names.split() * axis_alone
+        f"{field}_{axis}": Field(
+            (f"{roles} + {names}", *[names] * alone), f"{_WHERE} order {roles}", "number"
+        )
         for axis, names in _AXES.items()
     }
 
 
-_DAY = {
-    "day": ["day", "service_day", "service_date", "business_day", "business_date"],
-    "date": ["date", "order_date", "shift_date", "dt", "fecha"],
+_CALENDAR = {
+    "day": Field(("day", "service business + day date", "dayofmonth dom"), f"order {_PLACED}"),
+    "date": Field(("date dt fecha ds",), f"order shift {_PLACED} of work local", "date"),
+    "month": Field(("month",), f"order {_PLACED}", "number"),
+    "year": Field(("year",), f"order {_PLACED}", "number"),
+    "weekday": Field(("weekday dayofweek dow",), f"order {_PLACED} mo"),
 }
-_COURIER = "courier driver rider dasher worker delivery_person"
-_COURIER_ID = [*_joined(_COURIER, "id"), *_COURIER.split()]
-_SHOP = "restaurant store merchant vendor shop venue"
+_ORDER_ID = Field((f"{_JOB} + {_ID}", "order", "id"))
+_COURIER_ID = Field((f"{_COURIER} + {_ID}", _COURIER, f"{_COURIER} + name"), "assigned delivery")
+_CITY = Field(("city ciudad market town",), "name id code")
 
 ORDER_FIELDS: Fields = {
-    "order_id": [*_joined("order delivery job task", "id number no ref"), "order", "id"],
-    **_DAY,
-    "placed_at": _moment(
-        "placed placement order_placed ordered order_created created creation requested request",
-        "order_time order_timestamp order_datetime release_time timestamp datetime time",
+    "order_id": _ORDER_ID,
+    **_CALENDAR,
+    "placed_at": _time(
+        _PLACED,
+        f"order booking pedido + {_STAMP}",
+        "release released",
+        "timestamp datetime time",
+        f"{_JOB} + started start",
+        spare="platform job task",
     ),
-    "ready_at": _moment("ready food_ready order_ready prepared", "estimated_ready_time"),
-    "prep_minutes": [*_joined("prep preparation", "minutes mins min time duration"), "prep"],
-    "due_at": _moment(
-        "due promised deadline deliver_by expected_dropoff expected_delivery promised_delivery"
+    "ready_at": _time(
+        "ready prepared",
+        f"{_PREPARE} + {_DONE} end",
+        f"{_QUOTED} earliest + {_PICKUP} fetch collection",
+        f"{_QUOTED} + {_PREPARE}",
+        spare=f"food meal for {_PICKUP} {_QUOTED} actual {_DONE} {_SHOP}",
     ),
-    "expires_at": _moment("expires expiry hard_deadline"),
-    **_place("pickup", f"pickup {_SHOP} origin from sender source"),
-    **_place("dropoff", "dropoff drop delivery delivery_location customer destination dest to"),
-    "restaurant_id": [*_joined(_SHOP, "id name"), *_SHOP.split(), "pickup_place", "pickup_name"],
-    "size": ["size", "order_size", "load"],
-    "value": ["value", "revenue", "delivery_fee"],
+    "prep_minutes": Field((_PREPARE,), f"{_WHEN} duration food meal order {_QUOTED}", "number"),
+    "due_at": _time(
+        "due promised deadline promise",
+        "deliver delivery + by",
+        f"{_QUOTED} latest requested + {_DOOR} {_ARRIVED} delivered",
+        "window slot + end",
+        "eta sla",
+        spare=f"{_DOOR} {_ARRIVED} {_CUSTOMER} {_QUOTED} delivered by duration",
+    ),
+    "expires_at": _time("expires expiry expire expiration", "hard + deadline"),
+    **_place("pickup", f"{_PICKUP} {_SHOP} origin from sender source src orig origen start depot"),
+    **_place("dropoff", f"{_DOOR} {_CUSTOMER} to target end entrega"),
+    "restaurant_id": Field(
+        (f"{_SHOP} + {_ID} name", _SHOP, "pickup + place name"), "",
+    ),
+    "size": Field(("size load",), "order", "number"),
+    "value": Field(("value revenue", "delivery + fee"), "", "number"),
+    "city": _CITY,
     "courier_id": _COURIER_ID,
-    "vehicle": ["vehicle", "vehicle_type"],
-    "at_pickup_at": _moment("at_pickup arrived_at_pickup pickup_arrival arrived_at_restaurant"),
-    "picked_up_at": _moment("picked_up actual_pickup pickup left_pickup collected"),
-    "delivered_at": _moment("delivered actual_delivery actual_dropoff dropoff delivery completed"),
-}
+    "vehicle": Field(("vehicle",), f"type of {_COURIER}"),
+    "offers": Field(
+        ("offers", "offer dispatch assignment + count attempts"), "n num number of count", "number"
+    ),
+    "assigned_at": _time(_ASSIGNED, "dispatch dispatched", _ACCEPTED, spare=f"{_COURIER} to by"),
+    "at_pickup_at": _time(
+        f"{_ARRIVED} + atpickup {_PICKUP} {_SHOP} origin", "atpickup", spare=f"{_COURIER} actual"
+    ),
+    "picked_up_at": _time(
+        "pickedup picked",
+        f"actual + {_PICKUP}",
+        f"{_PICKUP} fetch fetched",
+        f"left departed departure depart leave + {_PICKUP} {_SHOP}",
+        "collected collection",
+        spare=f"actual from by {_COURIER} {_DONE}",
+    ),
+    "delivered_at": _time(
+        "delivered entregado",
+        f"actual + {_DOOR} {_ARRIVED}",
+        f"{_DOOR} droppedoff",
+        _DONE,
+        f"{_ARRIVED} + {_DOOR} {_CUSTOMER}",
+        "time + taken",
+        _ARRIVED,
+        spare=f"actual to by total duration {_COURIER} {_CUSTOMER} {_DONE}",
+    ),
+}  # fmt: skip
 
 LOGGED = ("at_pickup_at", "picked_up_at", "delivered_at")
 """What really happened, as against what the platform knew when the order was placed."""
 
+_SHIFT = f"shift work duty available availability {_COURIER}"
 COURIER_FIELDS: Fields = {
-    "courier_id": [*_COURIER_ID, "id"],
-    **_DAY,
-    "on": _moment("on shift_start start login online", "starts_at started_at from"),
-    "off": _moment("off shift_end end logout offline", "ends_at ended_at to"),
-    **_place("start", "start on home login courier", axis_alone=True),
+    "courier_id": _COURIER_ID._replace(forms=(*_COURIER_ID.forms[:2], "id", _COURIER_ID.forms[2])),
+    **_CALENDAR,
+    "on": _time(
+        "on start login online starts started from begin logon clockin checkin signin loggedin",
+        spare=_SHIFT,
+    ),
+    "off": _time(
+        "off end logout offline ends ended to until finish stop logoff clockout checkout signout "
+        "loggedout",
+        spare=_SHIFT,
+    ),
+    "shift_minutes": Field(("duration length", "shift + minutes hours", "hours"), f"{_WHEN} shift"),
+    **_place("start", f"start on home login {_COURIER} initial init online origin", alone=True),
     **_place("end", "end"),
-    "crowd": ["crowd", "is_crowd", "crowdsourced"],
-    "vehicle": ["vehicle", "vehicle_type", "mode"],
-    "capacity": ["capacity"],
-    "max_orders": ["max_orders"],
-    "pace": ["pace"],
+    "city": _CITY,
+    "crowd": Field(("crowd crowdsourced",), "is"),
+    "vehicle": Field(("vehicle mode",), f"type of transport {_COURIER}"),
+    "capacity": Field(("capacity", "max maximum + load"), f"max vehicle {_COURIER}", "number"),
+    "max_orders": Field(("max maximum + orders",), "concurrent", "number"),
+    "pace": Field(("pace",), "", "number"),
+    "speed": Field(
+        ("speed velocity",), f"avg average mean travel {_COURIER} {' '.join(SPEED_WORDS)}", "number"
+    ),
 }
 
-COURIERS = "couriers."
-"""Marks a field of the couriers table where the orders table has one of the same name."""
+_STATUS = "status event action state stage step milestone activity"
+EVENT_FIELDS: Fields = {
+    "order_id": _ORDER_ID,
+    "status": Field((_STATUS, "type"), f"{_STATUS} type name code new to order delivery"),
+    "event_at": _time(
+        f"{_STATUS} + {_STAMP} date",
+        "occurred happened changed change updated update logged recorded",
+        _STAMP,
+        "created",
+        spare=_STATUS,
+    ),
+    "courier_id": _COURIER_ID,
+    **_place("event", f"event {_COURIER}", alone=True),
+}
+
+_SAID = f"order {_COURIER} {_JOB} is was has been by to at the for status event new"
+STAGES: Fields = {
+    "placed_at": Field((_PLACED, "new"), f"{_SAID} {_CUSTOMER}"),
+    "ready_at": Field(
+        ("ready prepared", f"{_PREPARE} + {_DONE}"), f"{_SAID} food meal {_PICKUP} collection"
+    ),
+    "offered": Field(("offered offer notified",), f"{_SAID} sent made created"),
+    "declined": Field(
+        ("declined decline rejected reject refused unassigned timeout", "offer + expired"),
+        f"{_SAID} offer assignment",
+    ),
+    "assigned_at": Field(
+        (f"{_ASSIGNED} reassigned", _ACCEPTED, "dispatched dispatch"), f"{_SAID} offer"
+    ),
+    "at_pickup_at": Field(
+        ("atpickup", f"{_ARRIVED} at + {_PICKUP} {_SHOP} origin"), f"{_SAID} {_ARRIVED}"
+    ),
+    "picked_up_at": Field(
+        (
+            f"pickedup picked {_PICKUP} collected fetched fetch",
+            f"left departed + {_PICKUP} {_SHOP}",
+            "outfordelivery intransit delivering",
+        ),
+        f"{_SAID} {_DONE} from",
+    ),
+    "delivered_at": Field(
+        (f"delivered droppedoff {_DOOR}", _DONE, f"{_ARRIVED} at + {_DOOR} {_CUSTOMER}"),
+        f"order {_COURIER} status event to at the {_DONE} {_CUSTOMER}",
+    ),
+    "cancelled": Field(("cancelled canceled cancel",), f"{_SAID} {_CUSTOMER} {_SHOP}"),
+}
+"""What the status of an event can mean."""
+
+TABLES = {"orders": ORDER_FIELDS, "couriers": COURIER_FIELDS, "events": EVENT_FIELDS}
+
+
+def vocabulary(fields: Fields) -> frozenset[str]:
+    """Return the words that mean something in a kind of table."""
+    kinds = [fields] if fields is COURIER_FIELDS else [fields, ORDER_FIELDS]
+    parts = (" ".join([*f.forms, f.spare]) for kind in kinds for f in kind.values())
+    return frozenset(" ".join([*parts, _OTHER]).split()) - {"+"}
 
 
 def all_names(fields: Fields) -> list[str]:
-    """Return every name that marks a table's header."""
-    return [name for names in fields.values() for name in names]
+    """Return names that mark a table's header."""
+    names = list(fields)
+    for field in fields.values():
+        endings = ("", "at", "time") if field.holds == "time" else ("",)
+        for form in field.forms:
+            groups = [group.split()[:12] for group in form.split("+")]
+            names += map("".join, itertools.product(*groups, endings))
+    return names
 
 
-def split_map(given: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
-    """Part a user's mapping into that of orders and that of couriers. Raises InputError."""
-    orders, couriers = {}, {}
+def split_map(given: Mapping[str, str]) -> dict[str, dict[str, str]]:
+    """Part a user's mapping by table. Raises InputError.
+
+    A field belongs to the first table that has it, unless it is written as in `couriers.date`.
+    """
+    parts: dict[str, dict[str, str]] = {table: {} for table in TABLES}
     for name, column in given.items():
-        if name in ORDER_FIELDS:
-            orders[name] = column
-        elif name.removeprefix(COURIERS) in COURIER_FIELDS:
-            couriers[name.removeprefix(COURIERS)] = column
-        else:
-            hint = suggest(name, {*ORDER_FIELDS, *COURIER_FIELDS})
+        prefix, _, field = name.rpartition(".")
+        owners = [table for table in TABLES if field in TABLES[table] and prefix in ("", table)]
+        if not owners:
+            hint = suggest(name, {field for fields in TABLES.values() for field in fields})
             raise InputError(f"There is no field {name!r} to map a column to. {hint}")
-    return orders, couriers
-
-
-def match_columns(table: Table, fields: Fields, given: Mapping[str, str]) -> dict[str, str]:
-    """Return the column of each field that has one. Raises InputError if a given one is absent."""
-    found = {field: table.column(column) for field, column in given.items() if column}
-    present = " ".join(map(loose, table.columns))
-    for field, names in fields.items():
-        for name in names if field not in given else ():
-            column = table.find(name) if loose(name) in present else None
-            if column is not None and column not in found.values():
-                found[field] = column
-                break
-    return {field: found[field] for field in fields if field in found}
-
-
-def missing(table: Table, found: Mapping[str, str], absent: list[str]) -> InputError:
-    """Return the error for required fields without a column."""
-    unused = [printable(name) for name in table.columns if name not in found.values()][:40]
-    if table.option is None:
-        fix = f"Rename the column to {absent[0]}."
-    elif table.option.startswith("-"):
-        fix = f"Name it with {' '.join(f'--map {field}=COLUMN' for field in absent)}."
-    else:
-        fix = f"Name it with {table.option.format(name=f'map.{absent[0]}', value='COLUMN')}."
-    return InputError(
-        f"{table.name} has no column that is recognised as {', '.join(absent)}. {fix} "
-        f"Columns not yet used: {', '.join(unused) or 'none'}."
-    )
+        parts[owners[0]][field] = column
+    return parts

@@ -9,26 +9,40 @@ import polars as pl
 
 from ..errors import InputError, count
 from ..reading import Table, printable, read_table
-from ..reading.files import join_tables
+from ..reading.files import frame_table, join_tables
 from ..reading.limits import check_bytes
+from . import orders as order_rows
+from . import shifts as shift_rows
+from .cities import middle
 from .clock import ONLY_DAY
 from .deriving import complete_orders, derive_shifts
-from .field_reader import Account
-from .fields import COURIER_FIELDS, ORDER_FIELDS, Fields, all_names, split_map
+from .events import fold_events, is_event_table, join_events
+from .field_reader import Account, FieldReader
+from .fields import TABLES, all_names, split_map
 from .log import Log
 from .options import ImportOptions
-from .orders import read_orders
-from .shifts import read_shifts
+from .places import stored_positions
+from .recognising import Unrecognised, split_positions
 
-LogFiles = tuple[Table, Table | None]
+Given = Path | pl.DataFrame
+_ONLY_IF_LOGGED = ("assigned_at", "offers")
+
+
+class LogFiles(NamedTuple):
+    """The tables of a log. The first may itself be a table of events."""
+
+    orders: Table
+    couriers: Table | None = None
+    events: Table | None = None
 
 
 class Imported(NamedTuple):
-    """A log, what became of each row of "orders" and "couriers", and all that was assumed."""
+    """A log, what became of each row of each table, and all that was assumed."""
 
     log: Log
     accounts: dict[str, Account]
     assumptions: list[str]
+    derived: list[str]  # "ready_at" if most ready times are made up, and "shifts" if those are
 
 
 def expand(pattern: str) -> list[Path]:
@@ -51,26 +65,43 @@ def table_in(folder: Path, stem: str) -> Path | None:
 
 
 def open_tables(
-    orders: Sequence[Path], couriers: Path | None, options: ImportOptions, option: str
+    orders: Sequence[Given],
+    couriers: Given | None,
+    options: ImportOptions,
+    option: str,
+    events: Given | None = None,
 ) -> LogFiles:
-    """Read the files of a log. A folder stands for its orders and couriers files."""
-    if folder := next(filter(Path.is_dir, orders), None):
+    """Read the tables of a log. A folder stands for its orders, couriers and events files."""
+    paths, found_events = [path for path in orders if isinstance(path, Path)], None
+    if folder := next(filter(Path.is_dir, paths), None):
         if len(orders) > 1:
             raise InputError(f"{folder} is one of several paths. Give one folder, or only files.")
+        found_events = table_in(folder, "events") if events is None else None
         if (found := table_in(folder, "orders")) is None:
+            found, found_events = found_events, None
+        if found is None:
             raise InputError(f"{folder} has no orders.parquet, orders.csv or the like.")
-        orders, couriers = [found], couriers or table_in(folder, "couriers")
-    check_bytes("The list of files", sum(p.stat().st_size for p in orders[1:] if p.exists()))
+        orders, couriers = [found], table_in(folder, "couriers") if couriers is None else couriers
+    check_bytes("The list of files", sum(p.stat().st_size for p in paths[1:] if p.exists()))
 
-    def read(path: Path, fields: Fields) -> Table:
-        expect = [*all_names(fields), *options.map.values()]
-        own = options if fields is ORDER_FIELDS else options.model_copy(update={"sheet": None})
-        return read_table(path, own, expect=expect, option=option, lenient=True)
+    def read(given: Given, kind: str) -> Table:
+        own = options if kind == "orders" else options.model_copy(update={"sheet": None})
+        if isinstance(given, pl.DataFrame):
+            table = frame_table(given, f"the {kind} frame", own, option)
+        else:
+            expect = [*all_names(TABLES[kind]), *options.map.values()]
+            table = read_table(given, own, expect=expect, option=option, lenient=True)
+        split_positions(table)
+        return table
 
-    return (
-        join_tables([read(path, ORDER_FIELDS) for path in orders]),
-        None if couriers is None else read(couriers, COURIER_FIELDS),
-    )
+    first = join_tables([read(path, "orders") for path in orders])
+    changes = None if events is None else read(events, "events")
+    if found_events is not None:
+        changes, given = read(found_events, "events"), split_map(options.map)["events"]
+        if not (given or options.statuses or is_event_table(changes, {}, options, alone=False)):
+            first.note(f"{changes.name} is not used, since it shows no statuses of orders.")
+            changes = None
+    return LogFiles(first, None if couriers is None else read(couriers, "couriers"), changes)
 
 
 def import_tables(
@@ -78,24 +109,79 @@ def import_tables(
 ) -> Imported:
     """Check and complete a log. Raises InputError at bad rows, unless they are to be skipped."""
     notes: list[str] = []
-    read = read_orders(tables[0], options, skip_bad_rows, notes)
+    maps = split_map(options.map)
+    reader, events = _order_reader(tables, maps, options, skip_bad_rows, notes)
+    errors, staff = [reader.lacking(order_rows.required_fields(reader))], None
+    if tables.couriers is not None:
+        staff = FieldReader(tables.couriers, "couriers", maps["couriers"], options, notes)
+        errors.append(staff.lacking(shift_rows.required_fields(staff)))
+    if errors := [error for error in errors if error]:
+        guesses = {field: column for error in errors for field, column in error.guesses.items()}
+        raise Unrecognised("\n".join(map(str, errors)), guesses)
+
+    read = order_rows.read_orders(reader, skip_bad_rows)
+    derived = ["ready_at"] * (2 * read.frame["ready_at"].null_count() > len(read.frame))
     orders, accounts = complete_orders(read.frame, options, notes), {"orders": read.account}
-    if tables[1] is None:
+    if staff is None:
         shifts = derive_shifts(orders, options, notes)
+        derived.append("shifts")
     else:
-        shifts, accounts["couriers"] = read_shifts(
-            tables[1],
-            split_map(options.map)[1],
-            notes,
-            area=read.area,
-            day_start=read.day_start,
-            crowd=True,
-            skip_bad_rows=skip_bad_rows,
-        )
-        orders = _align_days(orders, shifts, tables[1].name, notes)
+        served = shift_rows.Served(orders, read.area, read.day_start, read.placed)
+        shifts, accounts["couriers"] = shift_rows.read_shifts(staff, served, skip_bad_rows)
+        orders = _align_days(orders, shifts, staff.table.name, notes)
+        shifts = _staff_every_city(orders, shifts, options, notes)
     if missing := shifts[:, 4].null_count():
         notes.append(f"No start place for {count(missing, 'shift')}: a restaurant is taken.")
-    return Imported(Log(orders.drop("vehicle"), shifts), accounts, list(dict.fromkeys(notes)))
+    absent = ["vehicle", *(name for name in _ONLY_IF_LOGGED if not orders[name].count())]
+    one_city = ["city"] * (orders["city"].n_unique() == 1)
+    log = Log(orders.drop(*absent, *one_city), shifts.drop(one_city))
+    if log.cities:
+        notes.append(_describe_cities(log))
+    return Imported(log, accounts | events, list(dict.fromkeys(notes)), derived)
+
+
+def _order_reader(
+    tables: LogFiles,
+    maps: dict[str, dict[str, str]],
+    options: ImportOptions,
+    skip_bad_rows: bool,
+    notes: list[str],
+) -> tuple[FieldReader, dict[str, Account]]:
+    """Return the orders with what their events say as further columns, and the events' account."""
+    table, given = tables.orders, maps["orders"]
+    if tables.events is not None:
+        orders = FieldReader(table, "orders", given, options, notes)
+        events = FieldReader(tables.events, "events", maps["events"], options, notes)
+        table, columns, account = join_events(orders, events, skip_bad_rows)
+    else:
+        shared = {f: given[f] for f in ("order_id", "courier_id") if f in given} | maps["events"]
+        if not is_event_table(table, shared, options, alone=True):
+            return FieldReader(table, "orders", given, options, notes), {}
+        events = FieldReader(table, "events", shared, options, notes)
+        table, columns, account = fold_events(events, given, skip_bad_rows)
+    return FieldReader(table, "orders", given | columns, options, notes), {"events": account}
+
+
+def _staff_every_city(
+    orders: pl.DataFrame, shifts: pl.DataFrame, options: ImportOptions, notes: list[str]
+) -> pl.DataFrame:
+    unstaffed = orders.filter(~pl.col("city").is_in(shifts["city"].unique().implode()))
+    if unstaffed.is_empty():
+        return shifts
+    own: list[str] = []
+    made = derive_shifts(unstaffed, options, own)
+    names = ", ".join(unstaffed["city"].unique().sort())
+    notes += [f"For {names}: {note}" for note in own]
+    return pl.concat([shifts, made], how="diagonal").sort("day", "on", "courier_id")
+
+
+def _describe_cities(log: Log) -> str:
+    parts = []
+    for name, city in log.cities.items():
+        centre = middle(stored_positions(city.orders, "pickup"))
+        first, second = (centre.real, centre.imag)[:: 1 if "pickup_x" in log.orders else -1]
+        parts.append(f"{name} ({count(len(city.orders), 'order')} near {first:.2f}, {second:.2f})")
+    return f"The log holds {len(parts)} cities: {'; '.join(parts)}."
 
 
 def _align_days(
@@ -111,7 +197,9 @@ def _align_days(
     if not days & staffed:
         raise InputError(
             f"{name} has no shift on any day of the orders: its days start with "
-            f"{min(staffed)!r}, and theirs with {min(days)!r}."
+            f"{min(staffed)!r}, and theirs with {min(days)!r}. Both tables need the same "
+            "kind of day, with the same year. To work these shifts on every day, ignore their "
+            "column of days: --map couriers.day= --map couriers.date="
         )
     if unstaffed := sorted(days - staffed):
         first = printable(unstaffed[0])

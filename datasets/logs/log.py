@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from ..errors import InputError
+from ..errors import InputError, count
+from ..reading import printable
 from .places import stored_positions
 
 FORMAT = 1
 FILES = ("orders.parquet", "couriers.parquet")
 _VERSION = "courierlab.log"
-_UNITS = "times: minutes after the day's midnight; x, y: metres; lat, lon: degrees"
+_UNITS = "times: minutes after the day's midnight; x, y: metres; lat, lon: degrees; speed: m/min"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,39 @@ class Log:
         pickups = stored_positions(self.orders, "pickup")
         middle = (np.quantile(v, 0.5, method="lower") for v in (pickups.real, pickups.imag))
         return complex(*(round(float(degrees), 2) for degrees in middle))
+
+    @cached_property
+    def cities(self) -> dict[str, "Log"]:
+        """The log of each city, by name, if there are several."""
+        if "city" not in self.orders.columns:
+            return {}
+        orders, couriers = (
+            frame.partition_by("city", as_dict=True, include_key=False)
+            for frame in (self.orders, self.couriers)
+        )
+        return {str(key[0]): Log(orders[key], couriers[key]) for key in sorted(orders)}
+
+    @cached_property
+    def fragments(self) -> dict[str, int]:
+        """The days that are a small part of a usual one, with their numbers of orders."""
+        placed = pl.col("placed_at")
+        days = self.orders.group_by("day").agg(size=pl.len(), span=placed.max() - placed.min())
+        days = days.sort("size", "day")
+        # The usual day is that of the median order, so that many fragments do not set the measure.
+        _, size, span = days.row(int(np.searchsorted(days["size"].cum_sum(), len(self.orders) / 2)))
+        share = pl.col("size") / size
+        brief = (share < 0.25) & (pl.col("span") < span / 2)
+        return dict(days.filter((share < 0.1) | brief).sort("day").select("day", "size").rows())
+
+    def describe_fragments(self) -> str:
+        """Return a sentence that names the fragments."""
+        sizes = self.fragments
+        shown = [f"{printable(day)} ({count(n, 'order')})" for day, n in list(sizes.items())[:5]]
+        usual = (len(self.orders) - sum(sizes.values())) / (len(self.days) - len(sizes))
+        return (
+            f"A fragment of a day weighs as much in every mean as a full day of {usual:,.0f} "
+            f"orders, and this log has {len(sizes):,}: {', '.join(shown)}{'…' * (len(sizes) > 5)}."
+        )
 
     def files(self) -> dict[str, bytes]:
         """Return the files that `load_log` reads."""

@@ -5,8 +5,9 @@ from typing import Literal
 from pydantic import Field
 
 from ..reading import TableFormat
+from ..reading.names import SpeedUnit
 
-Coordinates = Literal["degrees", "metres", "km", "feet", "miles"]
+Coordinates = Literal["degrees", "metres", "km", "feet", "miles", "microdegrees", "e7"]
 
 
 class ImportOptions(TableFormat):
@@ -16,11 +17,23 @@ class ImportOptions(TableFormat):
         default_factory=dict,
         description="The column of each field that is not recognised; empty to ignore one.",
     )
-    coordinates: Coordinates | None = Field(default=None, description="Unit of x and y columns.")
+    statuses: dict[str, str] = Field(
+        default_factory=dict,
+        description="What each status of an event table means, if it is not recognised.",
+    )
+    coordinates: Coordinates | None = Field(
+        default=None, description="Unit of positions; e7 is ten-millionths of a degree."
+    )
+    duration_unit: Literal["minutes", "seconds", "hours"] | None = Field(
+        default=None, description="Unit of lengths of time, unless their column names one."
+    )
+    speed_unit: SpeedUnit | None = Field(
+        default=None, description="Unit of couriers' speeds, unless their column names one."
+    )
     radius: float | None = Field(
         default=None,
         gt=0,
-        description="Kilometres from the centre beyond which a position is wrong.",
+        description="Kilometres from the centre beyond which a position is wrong, in one city.",
     )
     day_start: float | None = Field(
         default=None,

@@ -1,22 +1,28 @@
 """Turn the rows of an order log into orders."""
 
 from pathlib import PurePath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from ..errors import count
-from ..reading import Table, printable
+from ..errors import InputError, count
+from ..reading import printable
+from ..reading.guessing import clock as spell
+from ..reading.guessing import durations
+from ..reading.names import TIME_WORDS, unit_in, words
 from ..travel import MINUTES_PER_DAY as DAY
-from . import clock
+from . import clock, days
+from .cities import MAX_CITIES, Area, Positions, apart, name_cities, slug
 from .field_reader import Account, FieldReader, Floats
-from .fields import LOGGED, ORDER_FIELDS, split_map
-from .options import ImportOptions
-from .places import Area, check_positions, find_area, position_columns
+from .fields import LOGGED
+from .merging import AMOUNTS, fill_item_rows, merge_rows
+from .places import check_trips, find_area, place_fields, position_columns
+from .recognising import likeliest
 
 _WEEK = 7 * DAY
-_AMOUNTS = ("size", "value")
+_NOBODY = ["-1", "unassigned", "unknown"]
 
 
 class Orders(NamedTuple):
@@ -26,63 +32,55 @@ class Orders(NamedTuple):
     account: Account
     area: Area
     day_start: float  # minutes after midnight
+    placed: clock.Moments
 
 
-def read_orders(
-    table: Table, options: ImportOptions, skip_bad_rows: bool, notes: list[str]
-) -> Orders:
+def required_fields(reader: FieldReader) -> list[str]:
+    """Return the fields without which there are no orders."""
+    clock.date_as_time(reader, "placed_at")
+    return ["placed_at", *place_fields(reader, "pickup"), *place_fields(reader, "dropoff")]
+
+
+def read_orders(reader: FieldReader, skip_bad_rows: bool) -> Orders:
     """Check every row and merge those of one order. Raises InputError."""
-    reader = FieldReader(table, ORDER_FIELDS, split_map(options.map)[0], notes)
-    _fill_item_rows(reader)
+    fill_item_rows(reader)
     placed = clock.read_moments(reader, "placed_at")
-    area, pickup, dropoff = find_area(reader, options)
-    check_positions(reader, "pickup", pickup, area)
-    check_positions(reader, "dropoff", dropoff, area)
+    area, pickup, dropoff = find_area(reader)
+    check_trips(reader, pickup, dropoff, area)
     gaps = _later_times(reader, placed)
-    amounts = {field: reader.numbers(field) for field in _AMOUNTS}
-    reader.flag_cell(amounts["size"] < 0, "size", "is negative")
+    amounts = {field: reader.numbers(field) for field in (*AMOUNTS, "offers")}
+    amounts["size"] = reader.blank("size", amounts["size"], amounts["size"] < 0, "is negative")
+    amounts["offers"][amounts["offers"] < 1] = np.nan
 
-    start = _day_start(reader, placed, options)
-    days, minutes = clock.into_days(placed, placed.minutes % DAY < start)
-    if days is None and table.files is not None:
-        days = pl.Series(table.files).replace({f: PurePath(f).stem for f in set(table.files)})
+    start = _day_start(reader, placed, gaps)
+    names, minutes = clock.into_days(placed, placed.minutes % DAY < start)
     frame = pl.DataFrame(
         {
-            "day": clock.ONLY_DAY if days is None else pl.Series(days, dtype=pl.String),
+            "day": _day_names(reader, names),
             "order_id": _ids(reader),
-            "restaurant_id": reader.text("restaurant_id"),
+            "restaurant_id": _restaurants(reader, pickup, area),
             # Rounded, so that the spelling of a time leaves no trace in its last bits.
             "placed_at": np.round(minutes, 6),
-            **{field: np.round(minutes + gap, 6) for field, gap in gaps.items()},
+            **{field: np.round(minutes + gaps[field], 6) for field in days.TIMES[:-1]},
             **position_columns("pickup", pickup, area.degrees),
             **position_columns("dropoff", dropoff, area.degrees),
-            **amounts,
-            "courier_id": reader.text("courier_id"),
-            "vehicle": reader.text("vehicle").str.to_lowercase(),
+            **{field: amounts[field] for field in AMOUNTS},
+            "courier_id": _couriers(reader, gaps),
+            "vehicle": reader.labels("vehicle").str.to_lowercase(),
+            "assigned_at": np.round(minutes + gaps["assigned_at"], 6),
+            "offers": amounts["offers"],
+            "city": _cities(reader, pickup, area),
         }
     ).fill_nan(None)
-    frame = _merge(reader, frame)
+    frame = merge_rows(reader, frame)
     account = reader.close(len(frame), skip_bad_rows)
     if account.merged:
-        notes.append(f"Merged as further items of an order: {count(account.merged, 'row')}.")
-    return Orders(frame.sort("day", "placed_at", "order_id"), account, area, start)
-
-
-def _fill_item_rows(reader: FieldReader) -> None:
-    """Fill in the rows that give only an order's id and a further item."""
-    if "order_id" not in reader or "placed_at" not in reader:
-        return
-    order, placed = (
-        pl.nth(reader.table.columns.index(reader.columns[f])) for f in ("order_id", "placed_at")
-    )
-    cells = reader.table.cells
-    if cells[reader.columns["placed_at"]].has_nulls():
-        shared = [cells.columns.index(c) for f, c in reader.columns.items() if f not in _AMOUNTS]
-        further = placed.is_null() & order.is_not_null()
-        reader.table.cells = cells.with_columns(
-            pl.when(further).then(pl.nth(i).forward_fill().over(order)).otherwise(pl.nth(i))
-            for i in set(shared)
-        )
+        merged = count(account.merged, "row")
+        reader.notes.append(f"Merged as further items or offers of an order: {merged}.")
+    if placed.dated and placed.labels is None:
+        frame = days.move_preorders(frame, start, reader.notes)
+    frame = frame.cast({"offers": pl.Int64}, strict=False).sort("day", "placed_at", "order_id")
+    return Orders(frame, account, area, start, placed)
 
 
 def _ids(reader: FieldReader) -> pl.Series:
@@ -94,123 +92,174 @@ def _ids(reader: FieldReader) -> pl.Series:
     return ids
 
 
-def _day_start(reader: FieldReader, placed: clock.Moments, options: ImportOptions) -> float:
-    if options.day_start is not None:
-        return 60 * options.day_start
-    usable = placed.minutes[~reader.bad]
+def _restaurants(reader: FieldReader, pickup: Positions, area: Area) -> pl.Series:
+    """Return the restaurants' ids, unless the column's ids have no place of their own."""
+    ids = reader.labels("restaurant_id")
+    if "restaurant_id" in reader.given or not ids.count():
+        return ids
+    rows = pl.DataFrame({"id": ids, "x": pickup.real, "y": pickup.imag}).filter(~reader.bad)
+    rows = rows.drop_nulls()
+    homes = rows.select(pl.col("x", "y").median().over("id")).to_numpy() @ [1, 1j]
+    strays = apart(rows.select("x", "y").to_numpy() @ [1, 1j], homes, area.degrees) > 200
+    column, places = reader.columns["restaurant_id"], rows.n_unique()
+    roaming = 2 * strays.sum() > len(rows)
+    if "vendor" in words(column, frozenset(["vendor", "id"])):  # In a taxi log, the meter's maker.
+        roaming |= places == len(rows) and bool((rows["id"].str.len_chars() == 1).all())
+    else:  # A chain has several places, but comes back to them.
+        roaming &= places > max(0.6 * len(rows), 10 * rows["id"].n_unique())
+    if roaming:
+        advice = reader.mapping("restaurant_id", column)
+        reader.ignore("restaurant_id", "its ids do not each keep to one pickup place", advice)
+    return reader.labels("restaurant_id")
+
+
+def _couriers(reader: FieldReader, gaps: dict[str, Floats]) -> pl.Series:
+    """Return who carried each order. An id of 0 is nobody, unless it behaves as a courier does."""
+    ids = reader.labels("courier_id")
+    if not ids.count():
+        return ids
+    nobody = ids.str.to_lowercase().is_in(_NOBODY).fill_null(False).to_numpy()
+    if (zero := ids.eq_missing("0").to_numpy()).any():
+        carried = np.isfinite(np.fmin(gaps["picked_up_at"], gaps["delivered_at"]))
+        long_ids = bool((ids.filter(~zero & ~nobody).str.len_chars() > 3).all())
+        if long_ids or (carried.any() and not carried[zero].any()):
+            nobody = nobody | zero
+    reader.blank("courier_id", np.zeros(len(ids)), nobody, "stands for no courier")
+    return ids.scatter(np.flatnonzero(nobody), None)
+
+
+def _cities(reader: FieldReader, pickup: Positions, area: Area) -> pl.Series:
+    """Return each row's city: as the user's column says, or else by where it is."""
+    written = reader.labels("city")
+    if reader.given.get("city"):
+        reader.flag(written.is_null().to_numpy(), "city is empty")
+        if written.n_unique() > MAX_CITIES:
+            raise InputError(f"The log has over {MAX_CITIES} cities. Export fewer at a time.")
+        return written.replace(
+            {name: slug(name) or "city" for name in written.drop_nulls().unique()}
+        )
+    city, many = area.locate(pickup)[0], len(area.centres)
+    names = name_cities(city, many, written)
+    if many > 1:
+        reader.context.append(f"The log holds {many} cities, and each becomes a scenario.")
+    if many == 1 or names[0].strip("01") == "city-":
+        reader.columns.pop("city", None)
+    return pl.Series(names).gather(city)
+
+
+def _day_names(reader: FieldReader, names: NDArray[Any] | None) -> pl.Series | str:
+    files = reader.table.files
+    if names is not None:
+        return pl.Series(names, dtype=pl.String)
+    if files is not None:
+        reader.notes.append("The orders have no date, so each file is one day.")
+        return pl.Series(files).replace({file: PurePath(file).stem for file in set(files)})
+    likely = likeliest(reader.table, "day", reader.columns)
+    hint = f" The likeliest column is {printable(likely[0])}." if likely else ""
+    reader.notes.append(
+        "The orders have no date, so all are put on one day. Does the log cover several? "
+        + reader.mapping("day")
+        + hint
+    )
+    return clock.ONLY_DAY
+
+
+def _day_start(reader: FieldReader, placed: clock.Moments, gaps: dict[str, Floats]) -> float:
+    if reader.options.day_start is not None:
+        return 60 * reader.options.day_start
+    usable = (placed.minutes + placed.dated * days.wanted_after(gaps))[~reader.bad]
     if not placed.dated and usable.max(initial=0) >= DAY:
         return 0.0
-    start = clock.find_day_start(usable)
+    start = days.find_day_start(placed, usable)
     if start:
         settle = reader.settle("day_start", "HOUR", fix="Add a day column if that is wrong")
         reader.notes.append(
-            f"Service runs past midnight, so each day ends at {start // 60:02.0f}:00. {settle}"
+            f"Service runs past midnight, so each day ends at {spell(start)}. {settle}"
         )
     return start
 
 
 def _later_times(reader: FieldReader, placed: clock.Moments) -> dict[str, Floats]:
     """Return the minutes from placement to each of an order's other times."""
-    fields = ("ready_at", "due_at", "expires_at", *LOGGED)
-    gaps = {field: np.round(clock.minutes_after(reader, field, placed), 7) for field in fields}
+    gaps = {field: np.round(clock.minutes_after(reader, field, placed), 7) for field in days.TIMES}
+    _check_unit(reader, placed, gaps)
 
     def before(field: str, other: str, wrong: np.ndarray) -> None:
         quote = reader.quote
         reader.flag(wrong, lambda i: f"{quote(field, i)} is before {quote(other, i)}")
 
-    for field in fields[:3]:
+    for field in days.TIMES[:3]:
         before(field, "placed_at", gaps[field] < -1e-6)
         gaps[field] = np.maximum(gaps[field], 0)
     before("expires_at", "ready_at", gaps["expires_at"] < gaps["ready_at"])
-    reader.flag_cell(gaps["ready_at"] > _WEEK, "ready_at", "is over a week after placement")
+    last = placed.minutes[~reader.bad].max(initial=0) + DAY
+    beyond = (placed.minutes + gaps["ready_at"] > last) | (not placed.dated)
+    reader.flag_cell(
+        (gaps["ready_at"] > _WEEK) & beyond, "ready_at", "is over a week after placement"
+    )
     silent = np.isnan(gaps["ready_at"])
     gaps["ready_at"] = np.where(silent, _preparation(reader, silent), gaps["ready_at"])
 
     # The order itself is sound, and real demand, even if its logged times cannot be.
-    pickup, delivery = gaps["picked_up_at"], gaps["delivered_at"]
+    pickup, delivery, assigned = gaps["picked_up_at"], gaps["delivered_at"], gaps["assigned_at"]
+    latest = _WEEK + np.nan_to_num(np.fmax(gaps["ready_at"], gaps["due_at"]))
     wrong = (
-        (np.fmin(pickup, delivery) < 0) | (delivery < pickup) | (np.fmax(pickup, delivery) > _WEEK)
+        (np.fmin(pickup, delivery) < 0) | (delivery < pickup) | (np.fmax(pickup, delivery) > latest)
     )
-    if (rows := np.flatnonzero(wrong & ~reader.bad)).size:
-        reader.notes.append(
-            f"The logged pickup or delivery is out of sequence in {count(len(rows), 'row')}, first "
-            f"at {reader.table.where(rows[0])}. Such orders are kept, without their logged times."
-        )
+    reader.remark(
+        wrong,
+        lambda rows, first: (
+            f"The logged pickup or delivery is out of sequence in {count(rows, 'row')}, first at "
+            f"{reader.table.where(first)}. Such orders are kept, without their logged times."
+        ),
+    )
     for field in LOGGED:
         gaps[field] = np.where(wrong, np.nan, gaps[field])
+    astray = (assigned < 0) | (assigned > np.fmin(gaps["delivered_at"], latest))
+    gaps["assigned_at"] = reader.blank("assigned_at", assigned, astray, "is out of sequence")
     return gaps
 
 
+def _check_unit(reader: FieldReader, placed: clock.Moments, gaps: dict[str, Floats]) -> None:
+    """Refuse plain numbers that make no sense as minutes, and note those that might not."""
+    column = reader.columns["placed_at"]
+    if placed.written.kind != "number" or reader.options.time_unit or unit_in(column, TIME_WORDS):
+        return
+    if reader.bad.all() or reader.table.cells[column].dtype.is_temporal():
+        return
+    times = placed.written.seconds[~reader.bad] / 60
+    usual = {f: float(np.median(gap[gap > 0])) for f, gap in gaps.items() if (gap > 0).any()}
+    small, doubt = times.max() <= 30, ""
+    if small and usual and max(usual.values()) < 1.5:
+        doubt = f"all of an order's times would be within {max(usual.values()) * 60:.0f} seconds"
+    elif small and times.min() >= 5 and len(times) >= 20 and not usual:
+        doubt = f"all orders would be placed from {spell(times.min())} to {spell(times.max())}"
+    elif times.max() > DAY and usual and min(usual.values()) > 300:
+        doubt = f"the usual order would wait {min(usual.values()) / 60:.0f} hours"
+    settle = reader.settle("time_unit", "hours", "seconds", "minutes", fix="Write times as 18:30")
+    if doubt:
+        raise InputError(
+            f"{reader.table.name}: if {printable(column)} counts minutes, {doubt}. {settle}"
+        )
+    if small or times.max() > 2 * DAY:
+        reader.notes.append(
+            f"{printable(column)} is read as minutes after midnight. Is that wrong? {settle}"
+        )
+
+
 def _preparation(reader: FieldReader, needed: np.ndarray) -> Floats:
-    minutes = np.full(len(needed), np.nan)
-    chosen = "prep_minutes" in reader.given
     if "prep_minutes" not in reader or not needed.any():
         reader.columns.pop("prep_minutes", None)
-        return minutes
-    column = reader.columns["prep_minutes"]
-    minutes = reader.table.as_numbers(column)
-    if np.isnan(minutes).all():
-        times = reader.table.as_times(column)
-        minutes = times.seconds / 60
-    if not chosen and (minutes > 180).sum() > np.isfinite(minutes).sum() / 2:
-        reader.ignore("prep_minutes", "it would be over three hours for most orders")
         return np.full(len(needed), np.nan)
-    reader.check("prep_minutes", minutes, "a number of minutes")
-    wrong = needed & ((minutes < 0) | (minutes > _WEEK))
-    reader.flag_cell(wrong, "prep_minutes", "is negative or over a week")
-    return minutes
-
-
-def _merge(reader: FieldReader, frame: pl.DataFrame) -> pl.DataFrame:
-    """Return one row per sound order. All rows of an order stand or fall together."""
-    ids = frame["order_id"]
-    if ids.n_unique() == len(ids):
-        return frame.filter(~reader.bad)
-    key = ["order_id"]
-    recurring = frame.group_by(key).agg(pl.col("day").n_unique() > 1)["day"]
-    if "day" in reader or recurring.sum() > max(0.2 * len(recurring), 1):
-        key = ["day", "order_id"]
-        if recurring.any():
-            reader.notes.append("Order ids recur from day to day, so each day has its own.")
-        if frame.select(key).n_unique() == len(frame):
-            return frame.filter(~reader.bad)
-    frame = frame.with_row_index("row")
-    sound = frame.filter(~reader.bad)
-    sound = sound.filter(pl.len().over(key) > 1)
-    for name in frame.drop("row", *key, *_AMOUNTS).columns:
-        _flag_disagreements(reader, sound, key, name)
-    fallen = pl.when(pl.col("bad")).then(pl.col("row")).min().over(key)
-    other = frame.with_columns(bad=reader.bad).select(fallen).to_series()
-    reader.flag(
-        other.is_not_null().to_numpy(),
-        lambda i: f"belongs to the same order as the bad row {reader.table.rows[other[i]]}",
-    )
-    frame = frame.filter(~reader.bad).drop("row")
-    values = {name: pl.col(name).drop_nulls().first() for name in frame.drop(key).columns}
-    for name in _AMOUNTS:
-        if frame.select((pl.col(name).max() > pl.col(name).min()).over(key).any()).item():
-            reader.notes.append(f"{name} differs between the rows of an order, so it is summed.")
-            values[name] = pl.when(pl.col(name).count() > 0).then(pl.col(name).sum())
-    return frame.group_by(key).agg(**values).select(frame.columns)
-
-
-def _flag_disagreements(reader: FieldReader, rows: pl.DataFrame, key: list[str], name: str) -> None:
-    value = pl.col(name)
-    clashing = rows.filter((value.min() != value.max()).over(key))
-    if clashing.is_empty():
-        return
-    low, high = (pl.col("row").get(at).over(key) for at in (value.arg_min(), value.arg_max()))
-    other = pl.when(value == value.min().over(key)).then(high).otherwise(low)
-    others = dict(clashing.select("row", other.alias("other")).iter_rows())
-    column = printable(
-        reader.columns.get(name) or reader.columns.get("placed_at" if name == "day" else "", name)
-    )
-    wrong = np.zeros(len(reader.table), bool)
-    wrong[list(others)] = True
-    reader.flag(
-        wrong,
-        lambda i: (
-            f"duplicate {reader.quote('order_id', i)} disagrees with row "
-            f"{reader.table.rows[others[i]]} on {column}"
-        ),
-    )
+    column = reader.columns["prep_minutes"]
+    values, unit = durations(reader.table, column)
+    as_minutes = (unit or reader.options.duration_unit or "minutes") == "minutes"
+    long = (values > days.AHEAD).sum() > np.isfinite(values).sum() / 2
+    if "prep_minutes" not in reader.given and as_minutes and long:
+        advice = reader.mapping("ready_at", column)
+        if unit is None:
+            advice = reader.settle("duration_unit", "seconds", fix="Put the unit in its name")
+        reader.ignore("prep_minutes", "it would be over three hours for most orders", advice)
+        return np.full(len(needed), np.nan)
+    minutes = clock.lengths_of_time(reader, "prep_minutes")
+    return reader.blank("prep_minutes", minutes, minutes > _WEEK, "is over a week")

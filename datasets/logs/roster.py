@@ -2,7 +2,6 @@
 
 import contextlib
 import datetime
-import logging
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,9 +18,12 @@ from ..jit import Records
 from ..randomness.streams import stream
 from ..reading import read_table
 from ..travel import MINUTES_PER_DAY
+from .field_reader import FieldReader
 from .fields import COURIER_FIELDS, all_names
+from .options import ImportOptions
 from .places import on_plane
-from .shifts import read_shifts
+from .recognising import split_positions
+from .shifts import at_speed, read_shifts
 
 _FARTHEST = 1_000_000.0
 
@@ -42,7 +44,7 @@ class Roster:
                 f"{self.name} has no shift on day {day.name!r}. Without its day column, its "
                 "shifts would be worked on every day."
             )
-        couriers = self.couriers(shifts, day.orders, day.travel.origin)
+        couriers = self.couriers(at_speed(shifts, day.travel.speed), day.orders, day.travel.origin)
         if (
             len(day.orders)
             and (np.abs(couriers["start"] - day.orders["pickup"][0]) > _FARTHEST).any()
@@ -58,7 +60,8 @@ class Roster:
             with contextlib.suppress(ValueError):  # The day is no date.
                 eve = str(datetime.date.fromisoformat(day) - datetime.timedelta(1))
                 late = self.shifts.filter(
-                    pl.col("day") == eve, pl.col("off") > MINUTES_PER_DAY + max(opens, 0)
+                    pl.col("day").is_null() | (pl.col("day") == eve),
+                    pl.col("off") > MINUTES_PER_DAY + max(opens, 0),
                 )
                 moved = (pl.col("on", "off") - MINUTES_PER_DAY).clip(lower_bound=0)
                 return pl.concat([own, late.with_columns(moved)])
@@ -106,8 +109,11 @@ def distinct_ids(names: list[str]) -> NDArray[Any]:
 def read_roster(path: str | Path, speeds: Mapping[str, float] | None = None) -> Roster:
     """Read a couriers table whose couriers are dedicated unless it says otherwise."""
     table = read_table(path, expect=all_names(COURIER_FIELDS))
+    split_positions(table)
     notes: list[str] = []
-    shifts, _ = read_shifts(table, {}, notes)
-    for note in notes[len(table.notes) :]:
-        logging.getLogger("courierlab").warning("%s: %s", table.name, note)
-    return Roster(table.name, shifts, speeds)
+    shifts, account = read_shifts(FieldReader(table, "couriers", {}, ImportOptions(), notes))
+    table.used = set(account.columns.values())
+    table.note_unused()
+    for note in notes:
+        table.note(note if table.name in note else f"{table.name}: {note}")
+    return Roster(table.name, shifts.drop("city"), speeds)

@@ -1,6 +1,7 @@
 """Read dates in the spellings people use."""
 
 import datetime
+import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -34,6 +35,36 @@ def readings(text: str) -> dict[str, int]:
     if len(a) == 4:
         return _dates(dict.fromkeys(ORDERS, (a, b, c)))
     return _dates({"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)})
+
+
+def lacks_year(text: str) -> bool:
+    """Whether a text is a day and a month alone, as 09-25 and 25 Sep are."""
+    return not readings(text) and bool(readings(with_year(text, 2000)))
+
+
+def with_year(text: str, year: int) -> str:
+    """Return a day and a month with a year after them."""
+    return f"{text}{year}" if text.endswith(".") else f"{text}{'.' if '.' in text else ' '}{year}"
+
+
+def add_years(dates: Sequence[str], order: str, first: int | None) -> dict[str, int | None]:
+    """Return days since 1970 for dates without a year. They may run over the new year.
+
+    Without the year of the `first` date, one is taken that has a 29 February only if they do.
+    """
+    found = {date: readings(with_year(date, 2000)).get(order) for date in dates}
+    days = sorted({day for day in found.values() if day is not None})
+    if not days:
+        return found
+    # The log starts after the longest pause in the calendar.
+    pauses = [days[0] + 366 - days[-1], *(b - a for a, b in itertools.pairwise(days))]
+    opening = days[pauses.index(max(pauses))] if max(pauses) > 90 else days[0]
+    leap_day = (datetime.date(2000, 2, 29) - _EPOCH).days
+    year = first or (2000 - (leap_day < opening) if leap_day in days else 2001)
+    return {
+        date: day and readings(with_year(date, year + (day < opening))).get(order)
+        for date, day in found.items()
+    }
 
 
 def _dates(candidates: dict[str, tuple[str, str, str]]) -> dict[str, int]:

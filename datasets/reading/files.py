@@ -46,9 +46,8 @@ def read_table(
     table = Table(printable(path.name), format or TableFormat(), option)
     data = read_bytes(path)
     if data.startswith(b"PAR1"):
-        table.cells = _parquet(table.name, data)
-        table.rows = np.arange(1, len(table.cells) + 1)
-        table.overlong = np.zeros(len(table), bool)
+        table = frame_table(_parquet(table.name, data), table.name, format, option)
+        table.quiet = lenient
         return table
     grid = _sheet(table, data, expect) if data.startswith(_WORKBOOKS) else _text(table, data)
     _fill(table, grid, [*expect, *(names or ())], names)
@@ -64,6 +63,23 @@ def read_table(
         )
         for note in table.notes:
             logging.getLogger("courierlab").warning(note)
+    table.quiet = lenient
+    return table
+
+
+def frame_table(
+    frame: pl.DataFrame, name: str, format: TableFormat | None = None, option: str | None = None
+) -> Table:
+    """Return a data frame as a table. Raises InputError past the limits."""
+    check_shape(name, frame.height, frame.width)
+    frame = frame.rename(_literal)
+    words = pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String)
+    # Parquet stores a repeated text once, and trimming would copy it for every row.
+    lengths = frame.select(words.str.len_bytes().cast(pl.Int64))
+    check_bytes(name, int(sum(column.sum() for column in lengths)), "expands to")
+    table = Table(name, format or TableFormat(), option)
+    table.cells = frame.with_columns(words.str.strip_chars(BLANKS).replace("", None))
+    table.rows, table.overlong = np.arange(1, len(frame) + 1), np.zeros(len(frame), bool)
     return table
 
 
@@ -128,15 +144,9 @@ def _parquet(name: str, data: bytes) -> pl.DataFrame:
         check_shape(name, about.num_rows, about.num_columns)
         groups = (about.row_group(i) for i in range(about.num_row_groups))
         check_bytes(name, sum(group.total_byte_size for group in groups), "expands to")
-        frame = pl.read_parquet(io.BytesIO(data))
+        return pl.read_parquet(io.BytesIO(data))
     except (OSError, pa.ArrowException, pl.exceptions.PolarsError) as error:
         raise InputError(f"{name} is damaged Parquet: {error}. Export it again.") from None
-    frame.columns = list(map(_literal, frame.columns))
-    words = pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String)
-    # Parquet stores a repeated text once, and trimming would copy it for every row.
-    lengths = frame.select(words.str.len_bytes().cast(pl.Int64))
-    check_bytes(name, int(sum(column.sum() for column in lengths)), "expands to")
-    return frame.with_columns(words.str.strip_chars(BLANKS).replace("", None))
 
 
 def _exact(book: Any, sheet: Any) -> pl.DataFrame:
@@ -204,6 +214,9 @@ def _fill(table: Table, grid: Grid, expect: list[str], names: Sequence[str] | No
     top = cells.head(SAMPLE_LINES).rows()
     first, named = find_header(top, expect, optional=names is not None)
     header = list(top[first]) if named else list(names or ())[: cells.width]
+    if title := [cell for row in top[:first] for cell in row if cell and cell[:4] != "sep="]:
+        shown = printable(" ".join(title)[:80])
+        table.notes.append(f"{table.name}: the text above the table, {shown!r}, is not used.")
     cells, lines = cells[first + named :], lines[first + named :]
     if named:
         # Files joined end to end repeat their header.
@@ -217,6 +230,8 @@ def _fill(table: Table, grid: Grid, expect: list[str], names: Sequence[str] | No
     if named and table.delimiter:
         for column in cells.get_columns()[width:]:
             table.overlong |= column.is_not_null().to_numpy()
+    elif any(column.count() for column in cells.get_columns()[width:]):
+        table.notes.append(f"{table.name}: the cells after the first {width} are not used.")
     kept: dict[str, pl.Series] = {}
     for i, (name, column) in enumerate(zip(header[:width], cells.get_columns(), strict=False)):
         if name in kept and not column.equals(kept[name]):

@@ -22,9 +22,12 @@ class TableFormat(Settings):
     dates: Literal["dmy", "mdy", "ymd"] | None = Field(
         default=None, description="Order of day, month and year in dates such as 03/04/2026."
     )
-    time_unit: Literal["minutes", "seconds", "hours", "days"] | None = Field(
+    time_unit: Literal["minutes", "seconds", "hours", "days", "hhmm"] | None = Field(
         default=None,
         description="Unit of times that are plain numbers; days are spreadsheet serials.",
+    )
+    year: int | None = Field(
+        default=None, ge=1971, le=2200, description="Of the first date, where dates have no year."
     )
     timezone: str | None = Field(
         default=None, description="The city's time zone, such as America/Bogota, for times in UTC."

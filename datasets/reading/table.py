@@ -1,6 +1,7 @@
 """A table that has been read, and its columns by type."""
 
 import copy
+import logging
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..errors import InputError, suggest
 from . import times
 from .format import Ambiguous, TableFormat, advice
 from .header import loose, without_unit
+from .names import TIME_WORDS, unit_in
 from .numbers import decimal_mark, is_missing, parse_numbers
 from .writing import printable, unguard
 
@@ -32,6 +34,8 @@ class Table:
         self.files: NDArray[Any] | None = None  # of each row, if several were joined
         self.overlong: NDArray[np.bool_] = np.zeros(0, bool)  # more fields than the header
         self.notes: list[str] = []  # what was assumed
+        self.quiet = True  # whether the caller shows the notes, or else each is logged as it comes
+        self.used: set[str] = set()  # the columns that have been read
         self.repeated: set[str] = set()  # names of several columns that differ
         self.delimiter = ""
         self.plain_numbers = True  # whether 1.234 is a little over one, with no more ado
@@ -43,6 +47,21 @@ class Table:
     def columns(self) -> list[str]:
         """The names as the file has them."""
         return self.cells.columns
+
+    def note(self, text: str) -> None:
+        """Tell the user of something that was assumed or left out."""
+        if text not in self.notes:
+            self.notes.append(text)
+            if not self.quiet:
+                logging.getLogger("courierlab").warning(text)
+
+    def note_unused(self) -> None:
+        """Name the columns that hold something and have not been read. Every reader ends so."""
+        filled = (name for name in self.columns if self.cells[name].count())
+        if unused := [printable(name) for name in filled if name not in self.used]:
+            more = f" and {len(unused) - 20:,} more" * (len(unused) > 20)
+            subject = "the column {} is" if len(unused) == 1 else "the columns {} are"
+            self.note(f"{self.name}: {subject.format(', '.join(unused[:20]) + more)} not used.")
 
     def find(self, *names: str) -> str | None:
         """Return the file's name for a column, ignoring case, accents and punctuation."""
@@ -98,7 +117,7 @@ class Table:
 
     def totals(self) -> NDArray[np.bool_]:
         """Return which rows start with a word such as Total."""
-        words = self.as_text(self.columns[0]).str.contains(r"(?i)^(grand )?(totals?|sum):?$")
+        words = self._text(self.columns[0]).str.contains(r"(?i)^(grand )?(totals?|sum):?$")
         return words.fill_null(False).to_numpy()
 
     def text(self, *names: str, default: str | None = None) -> NDArray[Any]:
@@ -178,6 +197,10 @@ class Table:
 
     def as_text(self, column: str) -> pl.Series:
         """Return a column as strings, with nulls. The `as_` methods refuse no cell."""
+        self.used.add(column)
+        return self._text(column)
+
+    def _text(self, column: str) -> pl.Series:
         cells = self.cells[column]
         if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Duration):
             return pl.Series(
@@ -199,6 +222,7 @@ class Table:
 
     def as_numbers(self, column: str, grouped: bool = True) -> NDArray[np.float64]:
         """Return a column as numbers, NaN where a cell is none. Raises InputError if ambiguous."""
+        self.used.add(column)
         cells = self.cells[column]
         if cells.dtype != pl.String and not cells.dtype.is_numeric():
             return np.full(len(self), np.nan)
@@ -215,22 +239,34 @@ class Table:
 
     def as_times(self, column: str) -> times.Times:
         """Return a column as times, NaN where a cell is none. Raises InputError if ambiguous."""
+        self.used.add(column)
         cells = self.cells[column]
         try:
             if cells.dtype.is_temporal():
                 found = times.from_temporal(cells)
             elif cells.dtype.is_numeric():
-                found = times.from_numbers(self.as_numbers(column), self.format.time_unit)
+                found = self._counted_times(column)
             else:
                 found = self._written_times(column)
         except Ambiguous as doubt:
             raise self._doubt(column, doubt) from None
+        if found.yearless and np.isfinite(found.seconds).any():
+            settle = advice(self.option, "year", ["YEAR"], "Write the year if weekdays matter")
+            self.note(f"The dates of {self.name} have no year, so one is made up. {settle}")
         seconds = np.where(np.abs(found.seconds) < 1e10, found.seconds, np.nan)
         return times.localise(found._replace(seconds=seconds), self.format.timezone)
 
+    def _counted_times(self, column: str) -> times.Times:
+        unit = unit_in(column, TIME_WORDS)
+        if unit in (None, "minutes"):
+            unit = self.format.time_unit or unit
+        return times.from_numbers(self.as_numbers(column), unit)
+
     def _written_times(self, column: str) -> times.Times:
         cells = self.as_text(column)
-        sample = cells.filter(~self.empty(column)).head(200)
+        filled = cells.filter(~self.empty(column))
+        sample = filled.filter(~filled.is_in(["0", "-1"])).head(200)
+        sample = sample if len(sample) else filled.head(200)
         if len(sample) and sample.str.contains(r"^([01]\d|2[0-4])[0-5]\d$").all():
             if sample.str.starts_with("0").any():
                 cells = cells.str.replace(r"^(\d\d)(\d\d)$", "$1:$2")
@@ -238,14 +274,14 @@ class Table:
         numeric = sample.str.contains(r"^[-+−]?[\d\s,.']+([eE][-+]?\d+)?$")
         dated = sample.str.contains(r"^\d+\. ?\d\d?\.|^(19|20)\d\d[01]\d[0-3]\d( ?\d{6})?$")
         if (numeric & ~dated).sum() > len(sample) / 2:
-            return times.from_numbers(self.as_numbers(column), self.format.time_unit)
+            return self._counted_times(column)
         return times.from_text(cells, self.format, self._dates)
 
     def _dates(self) -> list[str]:
         """Return the dates anywhere in the table that could tell day from month."""
         found = []
         for cells in self.cells.select(pl.col(pl.String)).get_columns():
-            dated = cells.filter(cells.str.contains(r"^\d\d?[-/]\d\d?[-/]\d{2,4}\b"))
+            dated = cells.filter(cells.str.contains(r"^\d\d?[-/]\d\d?([-/]\d{2,4}\b| \d+:)"))
             found += times.date_parts(dated).unique().to_list()
         return found
 

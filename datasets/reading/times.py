@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from .dates import possible_orders, readings
+from .dates import add_years, lacks_year, possible_orders, readings, with_year
 from .format import Ambiguous, TableFormat
+from .names import SECONDS
 
 DAY = 86_400.0
 _SERIAL_OF_1970 = 25_569
 _MOST_MINUTES = 15_000  # A typical time beyond ten days is more likely in another unit.
-_UNITS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": DAY}
 
 _CLOCK = (
     r"(?:^|[\st,_])(?P<hour>\d{1,3})[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
@@ -37,16 +37,37 @@ class Times(NamedTuple):
     seconds: NDArray[np.float64]
     kind: Literal["dated", "clock", "number"]
     offsets: NDArray[np.float64]  # seconds ahead of UTC; NaN where the cell has no zone
+    yearless: bool = False  # whether the year of the dates is made up
+
+
+def may_be_hhmm(values: NDArray[np.float64]) -> bool:
+    """Whether every number could be a clock time without its colon, as 1130 is."""
+    return bool(((values % 1 == 0) & (values % 100 < 60) & (values >= 0) & (values <= 2400)).all())
+
+
+def from_hhmm(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the minutes after midnight of clock times without their colon."""
+    return np.where(values % 100 < 60, values // 100 * 60 + values % 100, np.nan)
+
+
+def _surely_hhmm(values: NDArray[np.float64]) -> bool:
+    """Of many different counts of minutes, some would end in 60 to 99."""
+    if not (len(values) and may_be_hhmm(values) and np.ptp(values) > 200 and values.max() > 700):
+        return False
+    return len(np.unique(values)) >= 20 and len(np.unique(values % 100)) >= 12
 
 
 def from_numbers(values: NDArray[np.float64], unit: str | None) -> Times:
     """Read epochs by their size, and small numbers as minutes. Raises Ambiguous."""
     known = values[np.isfinite(values)]
-    usual = float(np.median(known)) if len(known) else 0.0
+    real = known[known > 0]  # Exports write 0 or -1 for no time, in any share of the rows.
+    usual = float(np.median(real)) if len(real) else 0.0
     naive = np.full(len(values), np.nan)
     if usual >= 1e8:
         scale = 1000.0 ** np.searchsorted([1e11, 1e14, 1e17], usual, side="right")
         return Times(values / scale, "dated", np.zeros(len(values)))
+    if unit == "hhmm" or (unit is None and _surely_hhmm(known)):
+        return Times(60 * from_hhmm(values), "clock", naive)
     fractions = len(np.unique(known)) > 2 and known.min() >= 0 and known.max() < 1.5
     if unit is None and (fractions or usual > _MOST_MINUTES):
         raise Ambiguous(
@@ -58,7 +79,7 @@ def from_numbers(values: NDArray[np.float64], unit: str | None) -> Times:
         )
     if unit == "days" and usual > _SERIAL_OF_1970:
         return Times(np.round((values - _SERIAL_OF_1970) * DAY, 3), "dated", naive)
-    seconds = values * _UNITS[unit or "minutes"]
+    seconds = values * SECONDS[unit or "minutes"]
     return (
         Times(np.round(seconds, 3), "clock", naive)
         if unit == "days"
@@ -115,14 +136,41 @@ def from_text(cells: pl.Series, format: TableFormat, other_dates: Callable[[], l
     dates = date_parts(cells)
     undated = dates.eq_missing("").to_numpy()
     days = _days(dates, format, other_dates)
+    yearless = bool(np.isnan(days).all() and (np.isfinite(seconds) & ~undated).any())
+    if yearless:
+        days = _days_without_year(dates, format, other_dates)
     # Spreadsheets keep a time of day as a moment on their day zero.
     serial = days + _SERIAL_OF_1970
     timeless = undated | (serial < 4)
-    if timeless.sum() >= (serial >= 4).sum():
+    blank = ~undated & (np.nan_to_num(seconds) == 0)  # 1900-01-01 00:00 stands for no time.
+    if (timeless & ~blank).sum() >= (serial >= 4).sum():
         extra = np.where(undated, 0.0, np.maximum(serial - 1, 0) * DAY)
         return Times(np.where(wrong | ~timeless, np.nan, seconds + extra), "clock", offsets)
     seconds = days * DAY + np.nan_to_num(seconds)
-    return Times(np.where(wrong | (hour > 24) | timeless, np.nan, seconds), "dated", offsets)
+    seconds = np.where(wrong | (hour > 24) | timeless, np.nan, seconds)
+    return Times(seconds, "dated", offsets, yearless and format.year is None)
+
+
+def _days_without_year(
+    dates: pl.Series, format: TableFormat, other_dates: Callable[[], list[str]]
+) -> NDArray[np.float64]:
+    own = list(filter(lacks_year, dates.drop_nulls().unique(maintain_order=True).head(2000)))
+    if not own:
+        return np.full(len(dates), np.nan)
+    every = [*own, *filter(lacks_year, other_dates())]
+    orders = possible_orders([with_year(date, 2000) for date in every])
+    if format.dates:
+        orders = ["dmy" if format.dates == "dmy" else "mdy"]
+    found = [add_years(every, order, format.year) for order in orders]
+    if open_ := [date for date in own if found[0][date] != found[-1][date]]:
+        raise _day_or_month(dates, open_[0], orders)
+    days = [found[0][date] for date in own]
+    return dates.replace_strict(own, days, default=None, return_dtype=pl.Float64).to_numpy()
+
+
+def _day_or_month(dates: pl.Series, date: str, orders: list[str]) -> Ambiguous:
+    index, doubt = int(dates.eq_missing(date).arg_true()[0]), "may have the day or the month first"
+    return Ambiguous(index, doubt, "dates", orders, "Write dates as 2026-03-04")
 
 
 def _days(
@@ -135,11 +183,9 @@ def _days(
     orders = [format.dates] if format.dates else possible_orders(list(options))
     open_ = [d for d, found in options.items() if len({found.get(o) for o in orders}) > 1]
     if open_:
-        orders = possible_orders([*options, *other_dates()])
+        orders = possible_orders([*options, *filter(readings, other_dates())])
         if len(orders) > 1:
-            index = int(dates.eq_missing(open_[0]).arg_true()[0])
-            doubt = "may have the day or the month first"
-            raise Ambiguous(index, doubt, "dates", orders, "Write dates as 2026-03-04")
+            raise _day_or_month(dates, open_[0], orders)
     days = [found.get(orders[0]) for found in options.values()]
     return dates.replace_strict(
         list(options), days, default=None, return_dtype=pl.Float64

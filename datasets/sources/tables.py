@@ -1,24 +1,48 @@
 """A user's own orders and couriers."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, Literal
 
+import polars as pl
 from pydantic import Field
 
 from ..calibration.days import Learning, LoggedDays, SimilarDays, history_of, logged_supply
-from ..calibration.speed import fit_pace
+from ..calibration.speed import Pace, fit_pace
 from ..day import MAX_COURIERS, MAX_ORDERS
 from ..errors import InputError
 from ..logs.importing import expand, import_tables, open_tables
 from ..logs.log import Log, load_log
 from ..logs.options import ImportOptions
 from ..logs.roster import Roster, read_roster
+from ..logs.shifts import at_speed
 from ..overlays.realism import check_vehicles
 from ..randomness.streams import DayKey
+from ..reading import printable
 from ..rules import Rules
 from ..scenario import Scenario, World
 from ..settings import InputPath
+
+_warn = logging.getLogger("courierlab").warning
+
+
+def paced(log: Log, pace: Pace) -> Log:
+    """Where trips give a fitted speed, let couriers' own speeds only say who is quicker."""
+    if "speed" not in log.couriers.columns or not pace.trips.any():
+        return log
+    median = log.couriers.select(pl.col("speed").median()).item()
+    return replace(log, couriers=at_speed(log.couriers, median))
+
+
+def as_logged(log: Log, pace: Pace) -> LoggedDays:
+    """Return a log's days under the default settings, without a forecast."""
+    roster, travel = Roster("The log", log.couriers), pace.travel(log.origin, False)
+    return LoggedDays(history_of(log), roster, travel, _rules(pace), "none")
+
+
+def _rules(pace: Pace) -> Rules:
+    return Rules(pickup_service=pace.service, dropoff_service=pace.service)
 
 
 class Tables(Scenario):
@@ -54,6 +78,9 @@ class Tables(Scenario):
     forecast: Learning = Field(
         default="other-days", description="What the forecast for a logged day is fitted to."
     )
+    fragments: Literal["keep", "skip"] = Field(
+        default="keep", description="Whether days with very few orders count as days."
+    )
 
     def log(self) -> Log:
         """Return the log that `path` names. Raises InputError."""
@@ -66,16 +93,24 @@ class Tables(Scenario):
         imported = import_tables(tables, self.reading)
         for note in imported.assumptions:
             if not (self.roster and "courier" in note.lower()):
-                logging.getLogger("courierlab").warning(note)
+                _warn(note)
+        for name, account in imported.accounts.items():
+            if account.unused and not (self.roster and name == "couriers"):
+                _warn(f"{account.file}: not used: {printable(', '.join(account.unused[:20]))}.")
         return imported.log
 
     def read(self) -> World:
         if not self.calibrate and (self.demand_scale != 1 or self.supply_scale is not None):
             raise InputError("Logged days cannot be scaled. Set calibrate = true to generate days.")
-        log = self.log()
-        history, pace, roster = history_of(log), fit_pace(log), self._roster(log)
+        log = self._full_days(self.log())
+        if log.cities:
+            _warn(
+                f"This scenario treats {len(log.cities)} cities as one, which distorts distances "
+                "and mixes their results. `courierlab import` writes a folder for each, in cities/."
+            )
+        history, pace = history_of(log), fit_pace(log)
+        roster, rules = self._roster(paced(log, pace), pace), _rules(pace)
         travel = pace.travel(log.origin, self.hourly_speed)
-        rules = Rules(pickup_service=pace.service, dropoff_service=pace.service)
         if not self.calibrate:
             days = LoggedDays(history, roster, travel, rules, self.forecast)
             return World(days, days.hashes())
@@ -97,11 +132,21 @@ class Tables(Scenario):
                 world.day(DayKey(0, name))
         return world
 
-    def _roster(self, log: Log) -> Roster:
+    def _full_days(self, log: Log) -> Log:
+        if not log.fragments:
+            return log
+        skip = self.fragments == "skip"
+        done = "They are left out." if skip else 'Set fragments = "skip" to leave them out.'
+        _warn(f"{log.describe_fragments()} {done}")
+        kept = log.orders.filter(~pl.col("day").is_in(list(log.fragments)))
+        return replace(log, orders=kept) if skip else log
+
+    def _roster(self, log: Log, pace: Pace) -> Roster:
         speeds = None if self.vehicle_shares else self.vehicle_speeds
         roster = Roster("The log", log.couriers, speeds)
         if self.roster is not None:
             roster = read_roster(self.roster, speeds)
+            roster = replace(roster, shifts=at_speed(roster.shifts, pace.speed))
             days = set(roster.shifts["day"].unique())
             if None not in days and (unstaffed := sorted(set(log.days) - days)):
                 raise InputError(

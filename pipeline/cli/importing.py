@@ -12,13 +12,20 @@ from .common.options import Json, forwards, option, switch
 
 @forwards(
     couriers=option(str, "FILE", "A table of shifts."),
+    events=option(str, "FILE", "A table with a row for each change of an order's status."),
+    status=option(list[str], "STATUS=FIELD", "Say what a status of the events means."),
     map=option(list[str], "FIELD=COLUMN", "Name a field's column, or leave it empty to ignore it."),
     mapping=option(str, "FILE", "The mapping.json of an earlier import."),
     skip_bad_rows=switch("--skip-bad-rows", "Put bad rows in rejects.csv and go on."),
     dates=option(str, "dmy|mdy|ymd", "How to read 03/04/2026."),
+    year=option(int, "YEAR", "Of the first date, if dates have none."),
     timezone=option(str, "AREA/CITY", "The city's zone, for UTC and epoch times."),
-    time_unit=option(str, "UNIT", "Of plain numbers: minutes, seconds, hours or days."),
-    coordinates=option(str, "UNIT", "Of x and y: metres, km, feet, miles or degrees."),
+    time_unit=option(str, "UNIT", "Of plain numbers: minutes, seconds, hours, days or hhmm."),
+    duration_unit=option(str, "UNIT", "Of lengths of time: minutes, seconds or hours."),
+    speed_unit=option(str, "UNIT", "Of couriers' speeds: m/s, km/h, mph, m/min or km/min."),
+    coordinates=option(
+        str, "UNIT", "Of positions: metres, km, feet, miles, degrees, microdegrees or e7."
+    ),
     decimal=option(str, "point|comma", "The decimal mark."),
     delimiter=option(str, "CHAR", "What parts the fields."),
     encoding=option(str, "NAME", "A code page, such as cp1250."),
@@ -27,7 +34,7 @@ from .common.options import Json, forwards, option, switch
     prep=option(float, "MINUTES", "From placed to ready."),
     due=option(float, "MINUTES", "From placed to due; 45."),
     orders_per_courier_hour=option(float, "N", "Sizes the fleet if no couriers are known; 2."),
-    radius=option(float, "KM", "Positions farther from the centre are bad."),
+    radius=option(float, "KM", "Take the log as one city; positions farther out are bad."),
 )
 def import_(
     orders: Annotated[
@@ -43,23 +50,20 @@ def import_(
     **options: Any,
 ) -> None:
     """Turn your own order log into a scenario."""
-    from ..jobs.importing.job import REJECTS, import_orders
+    from ..jobs.importing.job import CITIES, EXPERIMENT, REJECTS, import_orders
 
-    columns = {}
-    for pair in options.pop("map", ()):
-        field, equals, column = pair.partition("=")
-        if not equals:
-            raise InputError(
-                f"--map {pair!r} needs the form FIELD=COLUMN, as in placed_at=created."
-            )
-        columns[field.strip()] = column.strip()
+    columns = _pairs(options.pop("map", ()), "--map", "FIELD=COLUMN, as in placed_at=created")
+    statuses = _pairs(options.pop("status", ()), "--status", "STATUS=FIELD, as in 40=delivered_at")
     if options.get("delimiter") in ("tab", r"\t"):
         options["delimiter"] = "\t"
-    result = import_orders(orders, out, map=columns, **options)
+    result = import_orders(orders, out, map=columns, statuses=statuses, **options)
     days = result.orders["day"].n_unique()
+    cities = result.orders["city"].unique().sort().to_list() if "city" in result.orders else []
     if json:
         tables = {"mapping": result.mapping.to_dicts(), "accounts": result.accounts.to_dicts()}
-        return show_json({"days": days, **tables, "assumptions": result.assumptions})
+        return show_json(
+            {"days": days, "cities": cities, **tables, "assumptions": result.assumptions}
+        )
     folder = out.rstrip("/")
     show(result.mapping, "Columns")
     show(result.accounts, "Rows")
@@ -70,10 +74,26 @@ def import_(
         say(f"\nBad rows: {len(result.rejects):,}. They are in {folder}/{REJECTS}, with reasons.")
     say(
         f"\nImported {count(len(result.orders), 'order')} and "
-        f"{count(len(result.couriers), 'shift')} on {count(days, 'day')}. "
+        f"{count(len(result.couriers), 'shift')} on {count(days, 'day')}"
+        f"{f' in {len(cities)} cities' * bool(cities)}. "
         f"See {folder}/summary.html, then compare policies:"
     )
-    experiment, results = (
-        shlex.quote(f"{folder}/{name}") for name in ("experiment.toml", "results")
-    )
+    experiment, results = (shlex.quote(f"{folder}/{name}") for name in (EXPERIMENT, "results"))
     say(f"  courierlab run {experiment} --out {results}")
+    if timed := result.orders["delivered_at"].count():
+        home = f"{folder}/{CITIES}/{cities[0]}" if cities else folder
+        say(
+            f"{count(timed, 'order')} came with a delivery time. Given a few hundred, fit a twin "
+            f"of your platform{', city by city' * bool(cities)}, and compare policies on that:"
+        )
+        say(f"  courierlab fit {shlex.quote(home)}")
+
+
+def _pairs(texts: list[str], flag: str, form: str) -> dict[str, str]:
+    pairs = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"{flag} {text!r} needs the form {form}.")
+        pairs[name.strip()] = value.strip()
+    return pairs

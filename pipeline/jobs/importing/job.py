@@ -1,58 +1,44 @@
 """Import an order log: check it, complete it, store it, and say what was done."""
 
+import contextlib
+import hashlib
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from ....datasets.calibration.days import PAY_ASSUMED
-from ....datasets.calibration.speed import fit_pace
+from ....datasets.calibration.speed import Pace, fit_pace
 from ....datasets.errors import InputError
-from ....datasets.logs.fields import COURIERS, ORDER_FIELDS
-from ....datasets.logs.importing import Imported, LogFiles, expand, import_tables, open_tables
-from ....datasets.logs.log import FILES
-from ....datasets.logs.options import ImportOptions
-from ....datasets.reading import TableFormat
+from ....datasets.logs.importing import Given, Imported, expand, import_tables, open_tables
+from ....datasets.logs.log import FILES, Log
+from ....datasets.logs.recognising import Unrecognised
+from ....datasets.nonsense import find_nonsense
+from ....datasets.randomness.streams import DayKey
 from ....datasets.reading.writing import csv_bytes
-from ...experiments.validation import validate
-from ...storage.files import Folder, Format, PathLike, split
+from ....datasets.sources.tables import as_logged, paced
+from ...storage.files import Folder, Format, PathLike
 from ...storage.inputs import localise
+from .experiment import first_experiment
 from .result import Import
+from .saved import MAPPING, command, open_with_saved, to_save
 from .summary import summary_page
 
-MAPPING, REPORT = Format("import-mapping", 1), Format("import", 1)
-REJECTS = "rejects.csv"
+REPORT = Format("import", 1)
+REJECTS, EXPERIMENT, CITIES = "rejects.csv", "experiment.toml", "cities"
 _OPTION = "--{name} {value}"
-_SAVED = {*TableFormat.model_fields, "coordinates"}  # how to read, but not what to assume
-_EXPERIMENT = """\
-name = "my-city"
-seed = 1
-baseline = "nearest"
-keep = "orders"
-
-[scenarios.city]
-source = "tables"
-path = "."
-# calibrate = true    # generate similar days, as many as `days` says, in place of the logged ones
-
-[policies.nearest]
-use = "nearest"
-
-[policies.rolling-horizon]
-use = "rolling-horizon"
-
-[policies.drace]
-use = "drace"
-"""
+_WRITTEN = (*FILES, "mapping.json", "summary.html")
 
 
 def import_orders(
-    orders: PathLike | Sequence[PathLike],
+    orders: PathLike | Sequence[PathLike] | pl.DataFrame,
     out: PathLike,
     *,
-    couriers: PathLike | None = None,
+    couriers: PathLike | pl.DataFrame | None = None,
+    events: PathLike | pl.DataFrame | None = None,
     skip_bad_rows: bool = False,
     mapping: PathLike | None = None,
     **options: Any,
@@ -60,9 +46,11 @@ def import_orders(
     """Check, complete and store an order log, for `source = "tables"`.
 
     Args:
-        orders: Files or globs of orders, or a folder with orders and couriers.
-        out: The folder to write.
+        orders: Files or globs of orders, a folder with orders, couriers and events, or a Polars
+            frame. A table of events may stand in for the orders.
+        out: The folder to write. Each city of a log of several also gets one, under `cities/`.
         couriers: A table of shifts.
+        events: A table with a row for each change of an order's status.
         skip_bad_rows: Put bad rows in `rejects.csv` and go on.
         mapping: The `mapping.json` of an earlier import. By default that in `out`, if it fits these
             columns.
@@ -76,94 +64,131 @@ def import_orders(
         InputError: A file, row or option is wrong. Nothing is written.
     """
     folder = Folder(out)
-    given = [orders] if isinstance(orders, str | os.PathLike) else orders
-    paths = [path for pattern in given for path in expand(localise(pattern))]
-    shifts = None if couriers is None else Path(localise(couriers))
-    _check_target(folder, [*paths, *filter(None, [shifts])])
-    tables, settings, notes = _open(paths, shifts, options, folder, mapping)
-    imported = import_tables(tables, settings, skip_bad_rows)
-    pace = fit_pace(imported.log)
-    result = _result(imported, [*notes, *imported.assumptions, pace.describe(), PAY_ASSUMED])
-    page = summary_page(result, imported.log, pace)
+    single = isinstance(orders, str | os.PathLike | pl.DataFrame)
+    given: list[Any] = [orders] if single else list(orders)
+    sources = [each for source in map(_local, given) for each in _expanded(source)]
+    shifts, changes = (None if table is None else _local(table) for table in (couriers, events))
+    _check_target(folder, [each for each in (*sources, shifts, changes) if isinstance(each, Path)])
+    opener = partial(open_tables, sources, shifts, option=_OPTION, events=changes)
+    tables, settings, notes = open_with_saved(opener, options, folder, mapping)
+    try:
+        imported = import_tables(tables, settings, skip_bad_rows)
+    except Unrecognised as error:
+        if any(isinstance(table, pl.DataFrame) for table in (*given, couriers, events)):
+            raise
+        named = {"couriers": couriers, "events": events, "out": out, "mapping": mapping}
+        named |= options | {"skip_bad_rows": skip_bad_rows}
+        named["map"] = named.pop("map", {}) | error.guesses
+        raise InputError(
+            f"{error}\nCheck the columns, and try:\n  {command(given, named)}"
+        ) from None
 
-    saved = settings.model_dump(include=_SAVED, exclude_defaults=True)
-    saved["map"] = _full_map(imported, settings)
+    cities = {f"{CITIES}/{name}": log for name, log in imported.log.cities.items()}
+    paces = {path: fit_pace(log) for path, log in (cities or {".": imported.log}).items()}
+    logs = {path: paced(cities.get(path, imported.log), pace) for path, pace in paces.items()}
+    findings = {path: _findings(log, paces[path]) for path, log in logs.items()}
+    notes += imported.assumptions
+    whole = logs.get(".", imported.log)
+    result = _result(imported, whole, [*notes, *_gathered(findings), PAY_ASSUMED])
+    pages = {
+        path: summary_page(result, [*notes, *findings[path], PAY_ASSUMED], log, paces[path])
+        for path, log in logs.items()
+    }
+    if cities:
+        pages["."] = summary_page(result, result.assumptions, whole, None)
     report = {
         "options": settings.model_dump(exclude_defaults=True),
         "accounts": result.accounts.to_dicts(),
         "assumptions": result.assumptions,
+        "derived": imported.derived,
     }
     with folder.lock():
-        folder.write_json("import.json", report, REPORT)
-        for name, content in imported.log.files().items():
-            folder.write_bytes(name, content)
-        folder.write_json("mapping.json", saved, MAPPING)
-        folder.write_bytes("summary.html", page.encode())
+        before = folder.read_json("import.json", REPORT) if folder.exists("import.json") else {}
+        own = {"cities": list(cities), "experiment": _write_experiment(folder, logs, before)}
+        for path, log in (logs | {".": whole}).items():
+            target = folder if path == "." else folder / path
+            target.write_json("import.json", report | own if path == "." else report, REPORT)
+            for name, content in log.files().items():
+                target.write_bytes(name, content)
+            target.write_json("mapping.json", to_save(imported, settings), MAPPING)
+            target.write_bytes("summary.html", pages[path].encode())
+        for name in folder.listing(CITIES) if before.get("cities") else ():
+            path, _, file = name.rpartition("/")
+            if (
+                path in before["cities"]
+                and path not in cities
+                and file in (*_WRITTEN, "import.json")
+            ):
+                folder.delete(name)
         if len(result.rejects):
             folder.write_bytes(REJECTS, csv_bytes(result.rejects))
         else:
             folder.delete(REJECTS)
-        if not folder.exists("experiment.toml"):
-            folder.write_bytes("experiment.toml", _EXPERIMENT.encode())
     return result
+
+
+def _local(table: PathLike | pl.DataFrame) -> Given:
+    return table if isinstance(table, pl.DataFrame) else Path(localise(table))
+
+
+def _expanded(table: Given) -> Sequence[Given]:
+    return [table] if isinstance(table, pl.DataFrame) else expand(str(table))
+
+
+def _findings(log: Log, pace: Pace) -> list[str]:
+    """Return what is assumed of one city's travel, and what would spoil its results."""
+    found = [pace.describe()]
+    if "speed" in log.couriers.columns and pace.trips.any():
+        found.append("Couriers' speeds are scaled so that the median one has that fitted speed.")
+    elif "speed" in log.couriers.columns:
+        found[0] += " Couriers with a speed of their own ride at that."
+    if log.fragments:
+        found.append(f'{log.describe_fragments()} The setting fragments = "skip" leaves them out.')
+    days = as_logged(log, pace)
+    with contextlib.suppress(InputError):  # A day too large to run can still be calibrated.
+        if nonsense := find_nonsense(log.days, lambda name: days(DayKey(1, name))):
+            found.append(f"Warning: {nonsense.cause}")
+    return found
+
+
+def _gathered(findings: dict[str, list[str]]) -> list[str]:
+    """Return each finding once, with its cities unless it holds for all."""
+    cities: dict[str, list[str]] = {}
+    for path, found in findings.items():
+        for finding in found:
+            cities.setdefault(finding, []).append(path.rpartition("/")[2])
+    return [
+        finding if len(names) == len(findings) else f"{', '.join(names)}: {finding}"
+        for finding, names in cities.items()
+    ]
+
+
+def _write_experiment(folder: Folder, logs: dict[str, Log], before: dict[str, Any]) -> str | None:
+    """Write the first experiment, unless the user has edited one. Return the hash of ours."""
+    if folder.exists(EXPERIMENT):
+        if hashlib.sha256(folder.read_bytes(EXPERIMENT)).hexdigest() != before.get("experiment"):
+            return None
+    content = first_experiment(logs).encode()
+    folder.write_bytes(EXPERIMENT, content)
+    return hashlib.sha256(content).hexdigest()
 
 
 def _check_target(folder: Folder, inputs: list[Path]) -> None:
     """Refuse to write over a file that is the user's own."""
     ours = folder.exists("import.json")
-    for name in filter(folder.exists, (*FILES, REJECTS, "mapping.json", "summary.html")):
+    for name in filter(folder.exists, (*_WRITTEN, REJECTS)):
         is_input = folder.local and (folder.local / name).resolve() in map(Path.resolve, inputs)
         if is_input or not (ours or name == "mapping.json"):
             raise InputError(
                 f"The import would replace {folder.where(name)}. Choose another --out."
             )
+    if not ours and any(name.endswith(_WRITTEN) for name in folder.listing(CITIES)):
+        raise InputError(
+            f"The import may replace files in {folder.where(CITIES)}. Choose another --out."
+        )
 
 
-def _open(
-    paths: list[Path],
-    couriers: Path | None,
-    options: dict[str, Any],
-    folder: Folder,
-    mapping: PathLike | None,
-) -> tuple[LogFiles, ImportOptions, list[str]]:
-    """Read the files under the saved options and the new ones."""
-
-    def read(saved: dict[str, Any]) -> tuple[LogFiles, ImportOptions]:
-        merged = saved | options | {"map": saved.get("map", {}) | options.get("map", {})}
-        settings = validate(ImportOptions, merged, "Option ")
-        return open_tables(paths, couriers, settings, _OPTION), settings
-
-    source, name = (folder, "mapping.json") if mapping is None else split(mapping)
-    if mapping is None and not source.exists(name):
-        return *read({}), []
-    saved = source.read_json(name, MAPPING)
-    taken = set(options.get("map", {}).values()) - {""}
-    columns = validate(ImportOptions, saved, f"{source.where(name)}, ").map
-    saved["map"] = {field: column for field, column in columns.items() if column not in taken}
-    try:
-        tables, settings = read(saved)
-        for field, column in saved["map"].items():
-            table = tables[field not in ORDER_FIELDS]
-            if column and table is not None and settings.map[field] == column:
-                table.column(column)
-    except InputError:
-        if mapping is not None:
-            raise
-        return *read({}), [f"{source.where(name)} is for other files, and is replaced."]
-    reused = [f"{key} = {value}" for key, value in saved.items() if key not in ("map", *options)]
-    also = f", with {', '.join(reused)}" if reused else ""
-    return tables, settings, [f"The mapping saved in {source.where(name)} is used{also}."]
-
-
-def _full_map(imported: Imported, settings: ImportOptions) -> dict[str, str]:
-    columns = {field: column for field, column in settings.map.items() if not column}
-    for table, account in imported.accounts.items():
-        prefix = COURIERS if table == "couriers" else ""
-        columns |= {prefix + field: column for field, column in account.columns.items()}
-    return columns
-
-
-def _result(imported: Imported, assumptions: list[str]) -> Import:
+def _result(imported: Imported, log: Log, assumptions: list[str]) -> Import:
     accounts, mapping = imported.accounts, []
     for table, account in accounts.items():
         mapping += [(table, field, column) for field, column in account.columns.items()]
@@ -171,8 +196,8 @@ def _result(imported: Imported, assumptions: list[str]) -> Import:
     counts = [(table, a.rows, a.kept, a.merged, a.rejected) for table, a in accounts.items()]
     rejects = [account.rejects for account in accounts.values() if account.rejected]
     return Import(
-        imported.log.orders,
-        imported.log.couriers,
+        log.orders,
+        log.couriers,
         pl.DataFrame(mapping, ["table", "field", "column"], orient="row"),
         pl.DataFrame(counts, ["table", "rows", "kept", "merged", "rejected"], orient="row"),
         pl.concat(rejects or [accounts["orders"].rejects], how="diagonal"),

@@ -10,7 +10,8 @@ class Import:
     """What an import stored, and how it came by it.
 
     Attributes:
-        orders: The orders as stored, with times in minutes after midnight.
+        orders: The orders as stored, with times in minutes after midnight. A log of several cities
+            has the column `city`.
         couriers: The shifts as stored, with times likewise.
         mapping: The `column` that gave each `field` of each `table`.
         accounts: For each `table`, its `rows`: the sum of `kept`, `merged` and `rejected`.

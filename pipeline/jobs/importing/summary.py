@@ -17,34 +17,42 @@ _DOTS = 20_000
 _ROWS = 20
 
 
-def summary_page(result: Import, log: Log, pace: Pace) -> str:
-    """Return the summary as one HTML file."""
-    fit, days = describe(log, pace), log.days
+def summary_page(result: Import, assumptions: list[str], log: Log, pace: Pace | None) -> str:
+    """Return the summary as one HTML file: of one city, or without a `pace`, of several."""
+    days = log.days
     span = days[0] if len(days) == 1 else f"{len(days):,} days from {days[0]} to {days[-1]}"
     rows: list[Any] = [result.accounts]
     if count := len(result.rejects):
         shown = result.rejects.select("file", pl.col("row").cast(pl.String), "reason").head(_ROWS)
         rows += [f"All {count:,} rejected rows are in rejects.csv. It starts with these.", shown]
-    return render(
-        "Import summary",
-        [
-            Section(
-                "Rows",
-                f"{len(log.orders):,} orders and {len(log.couriers):,} shifts, on {span}. Every "
-                "row is kept, merged into a kept one, or rejected.",
-                blocks=rows,
-            ),
-            Section("What was assumed", "", blocks=list(result.assumptions)),
+    sections = [
+        Section(
+            "Rows",
+            f"{len(log.orders):,} orders and {len(log.couriers):,} shifts, on {span}. Every row "
+            "of the files is kept, merged into a kept one, or rejected.",
+            blocks=rows,
+        ),
+        Section("What was assumed", "", blocks=list(assumptions)),
+    ]
+    columns = Section("Columns", "Change one with --map FIELD=COLUMN.", blocks=[result.mapping])
+    if pace is None:
+        sizes = [(n, len(c.days), len(c.orders), len(c.couriers)) for n, c in log.cities.items()]
+        cities = pl.DataFrame(sizes, ["city", "days", "orders", "shifts"], orient="row")
+        about = "Each has its own map and calibration, in cities/NAME/summary.html."
+        sections += [Section("Cities", about, blocks=[cities]), columns]
+    else:
+        fit = describe(log, pace)
+        sections += [
             Section("Orders by hour", "On an average day.", blocks=[_hours(fit.hours, log)]),
             Section("Map", "Kilometres from the middle of the restaurants.", blocks=[_map(log)]),
-            Section("Columns", "Change one with --map FIELD=COLUMN.", blocks=[result.mapping]),
+            columns,
             Section(
                 "Calibration",
                 "With calibrate = true, days are generated from these figures.",
                 blocks=[fit.figures(), fit.hours],
             ),
-        ],
-    )
+        ]
+    return render("Import summary", sections)
 
 
 def _hours(hours: pl.DataFrame, log: Log) -> Any:

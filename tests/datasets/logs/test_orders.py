@@ -197,7 +197,7 @@ def test_swapped_columns_are_refused(tmp_path):
 
 def test_a_column_that_is_not_recognised_is_asked_for(tmp_path):
     content = CLEAN.replace("placed_at", "t0")
-    with pytest.raises(InputError, match=r"--map placed_at=COLUMN.*not yet used: t0"):
+    with pytest.raises(InputError, match=r"--map placed_at=t0.*not yet used: t0"):
         imported(tmp_path, content)
     assert imported(tmp_path, content, map={"placed_at": "T0"}).log.orders["placed_at"][0] == 720
     with pytest.raises(InputError, match="Did you mean 'placed_at'"):
@@ -262,7 +262,7 @@ def test_every_row_of_a_couriers_table_is_accounted_for(tmp_path):
         "courier,on,off,lat,lon\n"
         "01,10:00,14:00,4.65,-74.06\n01,10:00,14:00,4.65,-74.06\n01,22:00,02:00,4.65,-74.06\n"
         "02,10:00,14:00,4.65,-74.06\n02,13:00,15:00,4.65,-74.06\n"
-        "03,14:00,13:00,4.65,-74.06\n04,10:00,14:00,0,0\n"
+        "03,14:00,13:00,4.65,-74.06\n04,10:00,14:00,6.25,-75.56\n"
     )
     result = imported(tmp_path, CLEAN, shifts, skip=True)
     assert result.log.couriers.select("courier_id", "on", "off").rows() == [
@@ -272,6 +272,6 @@ def test_every_row_of_a_couriers_table_is_accounted_for(tmp_path):
     account = result.accounts["couriers"]
     assert (account.rows, account.kept, account.merged, account.rejected) == (7, 2, 1, 4)
     for reason, word in zip(
-        account.rejects["reason"], ["overlap", "overlap", "before", "0, 0"], strict=True
+        account.rejects["reason"], ["overlap", "overlap", "before", "far outside"], strict=True
     ):
         assert word in reason

@@ -18,12 +18,6 @@ from support.logs import HEADER, NOON, as_text, order_rows, save
 ROOT = Path(__file__).parents[3]
 CLEAN = as_text(order_rows())
 LOCAL = ("--serial", "--no-track")
-NEW_YORK = {
-    "placed_at": "when_the_delivery_started",
-    "courier_id": "jumpman_id",
-    "picked_up_at": "when_the_Jumpman_left_pickup",
-    "delivered_at": "when_the_Jumpman_arrived_at_dropoff",
-}
 
 
 def test_the_walkthrough_prints_what_it_says(cli, tmp_path, monkeypatch):
@@ -92,10 +86,10 @@ def test_the_colombian_days_import_and_run(data, tmp_path, size, strays, policie
     assert (runs["delivered_share"] > 0.99).all()
 
 
-def test_the_new_york_log_needs_only_a_map(data, tmp_path):
+def test_the_new_york_log_needs_no_map(data, tmp_path):
     rows = lines(data / "logs/new-york.csv")
     ids = {row["delivery_id"] for row in rows}
-    result = import_orders(data / "logs/new-york.csv", tmp_path / "city", map=NEW_YORK)
+    result = import_orders(data / "logs/new-york.csv", tmp_path / "city")
     assert result.accounts.rows() == [("orders", len(rows), len(ids), len(rows) - len(ids), 0)]
     assert set(result.orders["order_id"]) == ids
     runs = run(

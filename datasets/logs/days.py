@@ -1,0 +1,130 @@
+"""Cut a log into days of service, and put pre-orders and shifts on the day they belong to."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from ..errors import count
+from ..travel import MINUTES_PER_DAY as DAY
+from .clock import NIGHT, Moments
+from .field_reader import Floats
+from .fields import LOGGED
+
+AHEAD = 180.0  # An order wanted this many minutes after its placement is a pre-order.
+TIMES = ("ready_at", "due_at", "expires_at", *LOGGED, "assigned_at")
+_SMALL_HOURS = 240.0
+_PREPARING, _RIDING = 15.0, 30.0
+
+
+def wanted_after(gaps: Mapping[str, Floats]) -> Floats:
+    """Return the minutes from placement until a pre-order is to be collected; 0 for other orders.
+
+    `gaps` has the minutes from placement to each of `TIMES`. A distant deadline alone makes a
+    pre-order only if the log shows that the order waited, or if such deadlines are the exception.
+    """
+    ready, due, picked_up = gaps["ready_at"], gaps["due_at"], gaps["picked_up_at"]
+    seen = np.fmin(picked_up, gaps["delivered_at"])
+    seen = np.where(np.isnan(seen), gaps["assigned_at"], seen)
+    rare = (due > AHEAD).sum() < (due <= AHEAD).sum()
+    waited = (seen > AHEAD) | (np.isnan(seen) & np.isnan(ready) & rare)
+    by_deadline = np.fmin(np.fmin(due, gaps["delivered_at"]) - _RIDING, picked_up)
+    return np.where(ready > AHEAD, ready, np.where((due > AHEAD) & waited, by_deadline, 0.0))
+
+
+def find_day_start(placed: Moments, minutes: Floats) -> float:
+    """Return midnight, unless service runs through it and there is a night at another hour."""
+    clock = np.unique(minutes % DAY)
+    if len(clock) < 2 or clock[0] + DAY - clock[-1] > NIGHT / 2:
+        return 0.0
+    if len(lulls := np.flatnonzero(np.diff(clock) >= NIGHT)):
+        return 60.0 * float(np.ceil(clock[lulls[0]] / 60 + 1))
+    if not placed.dated:
+        return 0.0
+    if np.ptp(minutes) < DAY and np.ptp(minutes // DAY):  # One day, by some other clock.
+        first = minutes.min() % DAY
+        return float(first // 60 * 60 if first // 60 > minutes.max() % DAY // 60 else first)
+    by_hour = np.bincount((minutes % DAY // 60).astype(int), minlength=24)
+    about = sum(np.roll(by_hour, k) for k in (-1, 0, 1, 2))  # the four hours around each start
+    # Midnight in UTC is no hour in particular, while a local one counts unless it is a busy one.
+    busy = about.mean() * (0.1 if (placed.written.offsets == 0).any() else 1.0)
+    quietest = int(about.argmin())
+    return 60.0 * quietest if about[0] > max(busy, 30, 4 * about[quietest]) else 0.0
+
+
+def move_preorders(orders: pl.DataFrame, day_start: float, notes: list[str]) -> pl.DataFrame:
+    """Put each order that is for a later date on that date, released shortly before it is ready.
+
+    Left where it was placed, it would be a day of its own, or wait all night for a courier. Its
+    real placement becomes `booked_at`.
+    """
+    placed = orders["placed_at"].to_numpy()
+    gaps = {field: orders[field].to_numpy() - placed for field in TIMES}
+    wait = wanted_after(gaps)
+    days = np.where(wait > 0, (placed + wait - (day_start or _SMALL_HOURS)) // DAY, 0).clip(0)
+    if same_day := int(((wait > 0) & (days == 0)).sum()):
+        notes.append(
+            f"Placed over {AHEAD / 60:g} hours ahead, for the same day: "
+            f"{count(same_day, 'order')}. Click-to-door includes that wait."
+        )
+    if not (moved := days > 0).any():
+        return orders
+    usual = gaps["ready_at"][gaps["ready_at"] <= AHEAD]
+    lead = float(np.median(usual)) if len(usual) else _PREPARING
+    wanted = placed + wait - days * DAY
+    release = np.maximum(wanted - lead, day_start)
+    stale = moved & (gaps["ready_at"] <= AHEAD)
+    notes.append(
+        f"Pre-orders are served on the day they are for: {count(int(moved.sum()), 'order')}. Each "
+        f"counts as placed {lead:.0f} minutes before it is wanted, and booked_at has the real time."
+        + f" The ready time of {stale.sum():,} was of the day of booking, and is moved too."
+        * bool(stale.any())
+    )
+    later = {field: orders[field].to_numpy() - days * DAY for field in TIMES}
+    later["ready_at"] = np.where(stale, wanted, later["ready_at"])
+    later = {f: np.where(moved, np.maximum(t, release), t) for f, t in later.items()}
+    later["placed_at"] = np.where(moved, release, placed)
+    later["booked_at"] = np.where(moved, placed - days * DAY, np.nan)
+    return orders.with_columns(
+        *(pl.Series(name, np.round(times, 6), nan_to_null=True) for name, times in later.items()),
+        day=_days_later(pl.lit(pl.Series(days))),
+    )
+
+
+def _days_later(days: pl.Expr) -> pl.Expr:
+    date = pl.col("day").str.to_date("%Y-%m-%d", strict=False)
+    return (date + pl.duration(days=days.cast(pl.Int64))).cast(pl.String)
+
+
+def service_hours(orders: pl.DataFrame) -> pl.DataFrame:
+    """Return when each day `opens` and `closes`, and its number of `orders`."""
+    return orders.group_by("day").agg(
+        opens=pl.col("placed_at").min(), closes=pl.col("ready_at").max(), orders=pl.len()
+    )
+
+
+def join_their_orders(shifts: pl.DataFrame, hours: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
+    """Move a dated shift that meets none of its own day's orders to the day whose orders it does.
+
+    One that runs on from a day with orders stays, since it is worked on both.
+    """
+
+    def hour(name: str, days: int) -> pl.Expr:
+        day = _days_later(pl.lit(days))
+        return day.replace_strict(hours["day"], hours[name], default=None) + days * DAY
+
+    def meets(days: int) -> pl.Expr:
+        off = pl.col("off").fill_null(pl.col("on") + DAY / 2)
+        return (
+            (pl.col("on") <= hour("closes", days) + 60) & (off > hour("opens", days))
+        ).fill_null(False)
+
+    unbound = hour("opens", 0).is_null() | pl.col("off").is_null()
+    step = pl.when(meets(0)).then(0).when(meets(-1)).then(-1).when(meets(1) & unbound).then(1)
+    steps = shifts.select(step.otherwise(0)).to_series()
+    if not (moved := int((steps != 0).sum())):
+        return shifts
+    notes.append(f"Put on the day whose orders they serve: {count(moved, 'shift')}.")
+    times = (pl.col("on", "off") - pl.lit(steps) * DAY).clip(lower_bound=0).round(6)
+    changed = shifts.with_columns(times, day=_days_later(pl.lit(steps)))
+    return pl.concat([shifts.filter(steps == 0), changed.filter(steps != 0)])

@@ -1,0 +1,290 @@
+"""Fold a table with a row for each change of an order's status into columns of times."""
+
+import copy
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from ..errors import InputError, count, suggest
+from ..reading import Table, printable
+from ..reading.header import loose
+from ..reading.names import words
+from .field_reader import Account, FieldReader
+from .fields import EVENT_FIELDS, LOGGED, ORDER_FIELDS, STAGES, vocabulary
+from .options import ImportOptions
+from .recognising import content, match_columns, read_name
+
+MAX_STATUSES = 500
+FROM_EVENTS = " (events)"  # ends the name of each column that events add to the orders
+_TIMES = ("placed_at", "ready_at", "assigned_at", *LOGGED)
+_OF_A_COURIER = ["offered", "assigned_at", *LOGGED]  # from the weakest evidence of who carried it
+_SCHEMA = {"status": pl.String, "stage": pl.String, "rank": pl.Int64}
+
+
+class Folded(NamedTuple):
+    """A table of orders, the columns that events gave it by field, and the events' account."""
+
+    table: Table
+    columns: dict[str, str]
+    account: Account
+
+
+def _meanings(statuses: pl.Series, given: Mapping[str, str]) -> pl.DataFrame:
+    """Return each status that means something, its stage, and its rank among that stage's."""
+    for stage in given.values():
+        if stage and stage not in STAGES:
+            raise InputError(f"A status cannot mean {stage!r}. {suggest(stage, STAGES)}")
+    stated, known, rows = {loose(s): stage for s, stage in given.items()}, vocabulary(STAGES), []
+    for status in statuses.drop_nulls().unique(maintain_order=True).head(MAX_STATUSES):
+        if loose(status) in stated:
+            rows.append((status, stated[loose(status)] or None, -1))
+            continue
+        readings = {s: read_name(words(status, known), f, known) for s, f in STAGES.items()}
+        fitting = [(r.form, stage) for stage, r in readings.items() if r and not r.strangers]
+        if fitting:
+            rows.append((status, *min(fitting, key=lambda pair: pair[0])[::-1]))
+    return pl.DataFrame(rows, _SCHEMA, orient="row").drop_nulls()
+
+
+def _by_content(table: Table, columns: dict[str, str], options: ImportOptions) -> None:
+    """Find the statuses by their values, and the time if only one column holds times."""
+    free = [column for column in table.columns[:100] if column not in columns.values()]
+    if "status" not in columns:
+        for column in free:
+            values = table.as_text(column).head(2000)
+            if (
+                values.n_unique() <= 50
+                and _meanings(values, options.statuses)["stage"].n_unique() > 1
+            ):
+                columns["status"] = column
+                break
+    if "status" in columns and "event_at" not in columns:
+        moments = [column for column in free if content(table, column) == "moment"]
+        if len(moments) == 1:
+            columns["event_at"] = moments[0]
+
+
+def is_event_table(
+    table: Table, given: Mapping[str, str], options: ImportOptions, alone: bool
+) -> bool:
+    """Whether a table gives orders' statuses; if it is `alone`, several in time for one order."""
+    if given.get("status") or given.get("event_at"):
+        return True
+    columns = match_columns(table, EVENT_FIELDS, given)[0]
+    if "order_id" not in columns or "status" in given:
+        return False
+    if alone and not table.cells[columns["order_id"]].is_duplicated().any():
+        return False
+    _by_content(table, columns, options)
+    if not {"status", "event_at"} <= columns.keys():
+        return False
+    if not alone:
+        return True
+    if {*LOGGED} & match_columns(table, ORDER_FIELDS, {})[0].keys():
+        return False
+    cells = pl.DataFrame({f: table.as_text(columns[f]) for f in ("order_id", "status", "event_at")})
+    changing = cells.group_by("order_id").agg(pl.all().n_unique() > 1)
+    return 2 * (changing["status"] & changing["event_at"]).sum() >= len(changing)
+
+
+def _read(reader: FieldReader) -> pl.DataFrame:
+    """Return each sound event's row, order id, stage, time in seconds and courier."""
+    _by_content(reader.table, reader.columns, reader.options)
+    reader.need("order_id", "status", "event_at")
+    ids, statuses = reader.text("order_id"), reader.text("status")
+    reader.flag(ids.is_null().to_numpy(), f"{printable(reader.columns['order_id'])} is empty")
+    meanings = _meanings(statuses, reader.options.statuses)
+    others = statuses.filter(~statuses.is_in(meanings["status"].implode())).drop_nulls()
+    tally = others.alias("status").value_counts().sort("count", "status", descending=True).rows()
+    listed = ", ".join(f"{status[:40]!r} ({n:,})" for status, n in tally[:12])
+    settle = "Say what one means with --status STATUS=FIELD, as in --status 40=delivered_at."
+    if not meanings["stage"].is_in(_TIMES).any():
+        raise InputError(
+            f"{reader.table.name}: no status is known as a step of a delivery: {listed}. {settle}"
+        )
+    read = ", ".join(f"{status!r} is {stage}" for status, stage, _ in meanings.head(20).rows())
+    reader.notes.append(f"Statuses of {reader.table.name}: {read}.")
+    if tally:
+        reader.notes.append(f"Statuses that are not used, with their rows: {listed}. {settle}")
+    times = reader.table.as_times(reader.columns["event_at"])
+    reader.check("event_at", times.seconds, "a time", required=bool(np.isnan(times.seconds).all()))
+    void = (times.kind == "dated") & (times.seconds < 86_400 * 366)
+    seconds = reader.blank("event_at", times.seconds, void, "stands for no time")
+    events = pl.DataFrame(
+        {
+            "id": ids,
+            "status": statuses,
+            "at": pl.Series(seconds, nan_to_null=True),
+            "courier": reader.labels("courier_id"),
+        }
+    )
+    events = events.with_row_index("row").filter(~reader.bad)
+    return events.join(meanings, "status", "left", maintain_order="left")
+
+
+def _owners(events: pl.DataFrame, heads: pl.DataFrame) -> pl.DataFrame:
+    """Give events the `order` of the head with their id; if ids recur, the last one before them."""
+    first = heads.sort("at", nulls_last=True).unique("id", keep="first")
+    events = events.join(first.select("id", "order"), "id", "left", maintain_order="left")
+    if len(first) == len(heads):
+        return events
+    later = (
+        events.drop_nulls("at")
+        .sort("at")
+        .join_asof(heads.drop_nulls("at").sort("at"), on="at", by="id", check_sortedness=False)
+        .select("row", "order_right")
+    )
+    events = events.join(later, "row", "left", maintain_order="left")
+    return events.with_columns(order=pl.coalesce("order_right", "order")).drop("order_right")
+
+
+def _summarise(events: pl.DataFrame, notes: list[str]) -> tuple[pl.DataFrame, int]:
+    """Return, by order, the row of the event that gives each field, and how many events count."""
+    stage, row = pl.col("stage"), pl.col("row")
+    distinct = events.drop_nulls("stage").unique(
+        ["order", "status", "at", "courier"], keep="first", maintain_order=True
+    )
+    orders = events.select("order").unique()
+    for field in _TIMES:
+        # What a courier does last counts, since an earlier courier may have given the order up.
+        latest = field in ("assigned_at", "at_pickup_at")
+        chosen = distinct.filter(stage == field).sort(
+            pl.col("at").is_null(), "rank", "at", descending=[False, False, latest]
+        )
+        chosen = chosen.unique("order", keep="first").select("order", row.alias(field))
+        orders = orders.join(chosen, "order", "left")
+    evidence = stage.replace_strict(_OF_A_COURIER, range(len(_OF_A_COURIER)), default=-1)
+    named = distinct.drop_nulls("courier").sort(evidence, "at", "row")
+    carriers = named.filter(evidence > 0).group_by("order").agg(courier_id=row.last())
+    accepted = (stage == "assigned_at").any().cast(pl.UInt32)
+    taken = (stage == "assigned_at") & (
+        pl.col("rank") == pl.col("rank").filter(stage == "assigned_at").min()
+    )
+    declined = (stage == "declined").sum()
+    carried = stage.is_in(LOGGED).any().cast(pl.UInt32)
+    counts = distinct.group_by("order").agg(
+        offers=pl.max_horizontal(
+            (stage == "offered").sum(), taken.sum(), declined + carried, accepted
+        ),
+        offered=row.filter(stage == "offered", pl.col("at").is_not_null())
+        .sort_by(pl.col("at").filter(stage == "offered", pl.col("at").is_not_null()))
+        .last(),
+        cancelled=(stage == "cancelled").any(),
+    )
+    orders = orders.join(carriers, "order", "left").join(counts, "order", "left")
+    if not distinct["stage"].is_in(["offered", "declined", "assigned_at"]).any():
+        orders = orders.with_columns(offers=None)
+    elif not orders["assigned_at"].count():  # The offer that was taken stands for the assignment.
+        orders = orders.with_columns(
+            assigned_at=pl.when(pl.any_horizontal(pl.col(LOGGED).is_not_null())).then("offered")
+        )
+    if cancelled := int(orders["cancelled"].sum()):
+        notes.append(f"Kept as demand, though cancelled: {count(cancelled, 'order')}.")
+    return orders, len(distinct)
+
+
+def _columns(
+    events: FieldReader, rows: pl.DataFrame, summary: pl.DataFrame
+) -> dict[str, pl.Series]:
+    """Return the cells that the events give each field, by row of `summary`."""
+    cells, found = events.table.cells, {}
+    untimed = rows.filter(pl.col("at").is_null())["row"]
+    times = cells[events.columns["event_at"]].clone().scatter(untimed, None)
+    for field in _TIMES:
+        if (chosen := times.gather(summary[field])).count():
+            found[field] = chosen
+    if summary["courier_id"].count():
+        found["courier_id"] = cells[events.columns["courier_id"]].gather(summary["courier_id"])
+    if summary["offers"].count():
+        found["offers"] = summary["offers"]
+    for place, stages in (("pickup", LOGGED[1::-1]), ("dropoff", LOGGED[2:])):
+        visits = summary.select(pl.coalesce(stages)).to_series()
+        for axis in ("lat", "lon", "x", "y"):
+            if f"event_{axis}" in events and visits.count():
+                found[f"{place}_{axis}"] = cells[events.columns[f"event_{axis}"]].gather(visits)
+    return found
+
+
+def _extended(
+    table: Table,
+    own: Mapping[str, str],
+    given: Mapping[str, str],
+    found: Mapping[str, pl.Series],
+    notes: list[str],
+) -> tuple[Table, dict[str, str]]:
+    """Add the events' columns to the orders, except where the orders say as much themselves."""
+    table, columns = copy.copy(table), {}
+    for field, cells in found.items():
+        place = field.rpartition("_")[0]
+        if place in ("pickup", "dropoff"):
+            if any(f"{place}_{axis}" in own for axis in ("lat", "x")):
+                continue
+        elif field in given or (field in own and (~table.empty(own[field])).sum() >= cells.count()):
+            if field in own:
+                notes.append(f"{field} is taken from the orders, not from the events.")
+            continue
+        columns[field] = field + FROM_EVENTS
+        table.cells = table.cells.with_columns(cells.alias(columns[field]))
+    return table, columns
+
+
+def join_events(orders: FieldReader, events: FieldReader, skip_bad_rows: bool) -> Folded:
+    """Add to a table of orders what a table of their events says. Raises InputError."""
+    orders.need("order_id")
+    if "order_id" not in events.given and (same := events.table.find(orders.columns["order_id"])):
+        if loose(same) != "id" or "order_id" not in events:
+            events.columns["order_id"] = same
+    rows = _read(events)
+    placed = orders.table.as_times(orders.columns["placed_at"]) if "placed_at" in orders else None
+    at = placed.seconds if placed and placed.kind == "dated" else np.full(len(orders.table), np.nan)
+    keys = pl.DataFrame({"id": orders.text("order_id"), "at": pl.Series(at, nan_to_null=True)})
+    keys = keys.with_columns(pl.col("at").forward_fill().over("id")).with_row_index("order")
+    keys = keys.with_columns(pl.col("order").min().over("id", "at"))
+    rows = _owners(rows, keys.unique("order"))
+    if not rows["order"].count():
+        raise InputError(
+            f"No event of {events.table.name} is of an order in {orders.table.name}: "
+            f"{events.quote('order_id', 0)} is nothing like {orders.quote('order_id', 0)}. "
+            + events.mapping("order_id")
+        )
+    if events.bad.any() and not skip_bad_rows:
+        raise events.refusal()
+    orphans = np.zeros(len(events.table), bool)
+    orphans[rows.filter(pl.col("order").is_null())["row"].to_numpy()] = True
+    events.flag_cell(orphans, "order_id", f"is not in {orders.table.name}")
+    if orphans.any():
+        events.notes.append(f"Set aside, as of no known order: {count(orphans.sum(), 'event')}.")
+    summary, kept = _summarise(rows.drop_nulls("order"), events.notes)
+    summary = keys.select("order").join(summary, "order", "left", maintain_order="left")
+    found = _columns(events, rows, summary)
+    table, columns = _extended(orders.table, orders.columns, orders.given, found, events.notes)
+    return Folded(table, columns, events.close(kept, True))
+
+
+def fold_events(events: FieldReader, given: Mapping[str, str], skip_bad_rows: bool) -> Folded:
+    """Make a table of orders from their events alone. Raises InputError."""
+    rows, source = _read(events), events.table
+    placings = rows.filter(pl.col("stage") == "placed_at").sort("at")
+    # An id that is placed again over twelve hours later is another order.
+    placings = placings.filter((pl.col("at").diff().over("id") > 43_200).fill_null(True))
+    unplaced = rows.join(placings, "id", "anti").unique("id", keep="first")
+    rows = _owners(rows, pl.concat([placings, unplaced]).select("id", "at", order="row"))
+    summary, kept = _summarise(rows, events.notes)
+    summary = summary.sort("order")
+    table = source.take(summary["order"].to_numpy())
+    own = [c for f, c in events.columns.items() if f != "order_id"]
+    filled = source.cells.drop(own)[rows["row"]].group_by(rows["order"].alias(""))
+    table.cells = filled.agg(pl.all().drop_nulls().first()).sort("").drop("")
+    table.notes = []
+    given = {field: column for field, column in given.items() if column not in own}
+    known = match_columns(table, ORDER_FIELDS, given)[0]
+    table, columns = _extended(table, known, given, _columns(events, rows, summary), events.notes)
+    if "placed_at" not in known | columns:
+        raise InputError(
+            f"{source.name} is a table of events, but none is an order's placement. Say which "
+            "status is with --status STATUS=placed_at, or give the orders, and this as --events."
+        )
+    account = events.close(kept, skip_bad_rows)._replace(unused=[])
+    return Folded(table, columns | {"order_id": events.columns["order_id"]}, account)
