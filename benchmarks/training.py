@@ -9,6 +9,7 @@ import statistics
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 from courierlab.pipeline.execution.evaluation import crossed, evaluate_runs
@@ -26,19 +27,19 @@ GRID = open_scenario("grid", {"source": "grid", "guarantee": "utilisation"})
 POLICY = load_policy("learned", {"use": "matching", "priority": True, "penalty": 250})
 
 
-def trainer(paths):
-    return Trainer(GRID, POLICY, Learning(), Schedule(iterations=paths))
+def trainer(paths, form="smooth"):
+    return Trainer(GRID, POLICY, Learning(form=form), Schedule(iterations=paths))
 
 
-def seconds(paths, executor, clock=time.perf_counter):
+def seconds(paths, executor, clock=time.perf_counter, form="smooth"):
     """Return the time that the first paths take, with merging and blending."""
-    learner, started = trainer(paths), clock()
+    learner, started = trainer(paths, form), clock()
     list(learner.rounds(executor))
     return clock() - started
 
 
 def plain_seconds(paths):
-    learner = trainer(paths)
+    learner = trainer(paths, "thesis")
     values, started = plain.Values(learner.model.domain.cells, Learning()), time.process_time()
     for key in map(learner.split.path, range(paths)):
         plain.run_path(GRID.world.day(key), key, learner.settings, values)
@@ -67,11 +68,13 @@ def full_size(executor):
 
 def main():
     serial = Executor(serial=True)
-    seconds(2, serial)
-    turns = [(plain_seconds(2) / 2, seconds(30, serial, time.process_time) / 30) for _ in range(2)]
+    seconds(2, serial, form="thesis")
+    table = partial(seconds, 30, serial, time.process_time, "thesis")
+    turns = [(plain_seconds(2) / 2, table() / 30) for _ in range(2)]
     slow, fast = map(min, zip(*turns, strict=True))
     print(
-        f"CPU per path: plain {slow * 1e3:.0f} ms, package {fast * 1e3:.1f} ms, {slow / fast:.0f}x"
+        f"CPU per path of the thesis's form: plain {slow * 1e3:.0f} ms, "
+        f"package {fast * 1e3:.1f} ms, {slow / fast:.0f}x"
     )
     spent = {1: [], 2: []}
     for workers in (1, 2) * 3:  # in turn, since a shared machine's speed drifts

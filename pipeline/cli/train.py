@@ -16,15 +16,17 @@ SHOWN_POINTS = 12
     iterations=option(int, "N", "Sample paths in all.", 1000),
     holdout=option(int, "N", "Days kept out of training, for the learning curve.", 4),
     every=option(int, "N", "Paths between points of the learning curve.", 50),
+    check_days=option(int, "N", "Fresh days on which the best values must beat none.", 20),
     restart=switch("--restart", "Replace the file at PATH."),
     round_size=option(int, "N", "Paths that run in parallel between updates.", 10),
-    aggregate=option(bool, "", "Blend in estimates over 4 and 16 zones.", True),
-    discount=option(float, "X", "Discount per decision interval.", 0.9),
-    step=option(float, "X", "A cell's nth step size is X / (X + n - 1).", 10.0),
-    period=option(float, "X", "Minutes that share their values.", 120.0),
-    zones=option(int, "N", "Zones on a side of the area.", 20),
-    stages=option(int, "N", "Steps of the time left in a window.", 24),
-    grades=option(int, "N", "Steps of progress towards the target.", 20),
+    form=option(str, "NAME", "smooth, or thesis: a table. Changing a table's setting implies it."),
+    aggregate=option(bool, "", "Table: blend in estimates over 4 and 16 zones.", True),
+    discount=option(float, "X", "Table: discount per decision interval.", 0.9),
+    step=option(float, "X", "Table: a cell's nth step size is X / (X + n - 1).", 10.0),
+    period=option(float, "X", "Table: minutes that share their values.", 120.0),
+    zones=option(int, "N", "Table: zones on a side of the area.", 20),
+    stages=option(int, "N", "Table: steps of the time left in a window.", 24),
+    grades=option(int, "N", "Table: steps of progress towards the target.", 20),
     **JOB,
 )
 def train(
@@ -39,7 +41,11 @@ def train(
     from ..jobs import train as training
 
     curve = training.train(file, out, **options)
+    kept = curve["kept"].arg_true().to_list() if curve.height else []
     if last := max(curve.height - 1, 0):
-        rows = sorted({*range(0, last, last // SHOWN_POINTS + 1), last})
+        rows = sorted({*range(0, last, last // SHOWN_POINTS + 1), *kept, last})
         show(curve[rows], "Learning curve (0 paths is the policy without values)")
-    say(f'Wrote {out}. Use it in the policy\'s table: values = "{out}"')
+    if kept == [0]:
+        say(f"Wrote {out}, which holds no values because they did not help.")
+    else:
+        say(f'Wrote {out}. Use it in the policy\'s table: values = "{out}"')

@@ -112,6 +112,12 @@ def test_the_stored_model_changes_decisions():
 
 def test_the_stored_model_trains_on_from_where_it_stopped():
     settings = {"policy": "learned", "round_size": 2, "serial": True, "track": False}
-    train("learned.toml", "values.parquet", iterations=12, **settings)
-    train("learned.toml", "afresh.parquet", iterations=12, **settings)
-    assert_holds(pl.read_parquet("values.parquet"), pl.read_parquet("afresh.parquet"))
+    stored = pl.read_parquet("values.parquet")
+    curve = train("learned.toml", "values.parquet", iterations=12, check_days=2, **settings)
+    assert curve["paths"].to_list() == [0, 8, 12]
+    keys = ["level", "period", "standing", "area"]
+    both = stored.join(pl.read_parquet("values.parquet"), keys, suffix="_now")
+    untouched = both.filter(pl.col("visits") == pl.col("visits_now"))
+    assert both.height == stored.height > untouched.height > 0
+    assert (both["visits_now"] >= both["visits"]).all()
+    assert (untouched["value"] == untouched["value_now"]).all()

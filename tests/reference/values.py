@@ -85,7 +85,7 @@ class Policy:
         self.rates, self.speed = day.pay.crowd, day.travel.speed
         rule, self.target, self.length, _ = day.pay.guarantee
         self.rule = RULE_NAMES[rule]
-        self.windows, self.left_in, self.observations = {}, {}, []
+        self.windows, self.left_in, self.last_chose, self.observations = {}, {}, {}, []
 
     def gap(self, window, until):
         if self.rule == "utilisation":
@@ -171,8 +171,8 @@ class Policy:
                 _, state, self.windows[driver] = trips[row, matched[row]]
                 decision.assign(driver, view.waiting[matched[row]])
             if self.left_in.get(driver):
-                self.observations.append((self.left_in[driver], dual))
-            self.left_in[driver] = state
+                self.observations.append((now, 0, self.left_in[driver], dual))
+            self.left_in[driver], self.last_chose[driver] = state, now
         return decision
 
 
@@ -180,6 +180,7 @@ def run_path(day, key, settings, values):
     """Run one sample path on the values so far, then smooth its duals into them."""
     policy = Policy(day, settings, values)
     simulate(day, policy, key)
-    gone = [(state, 0.0) for _, state in sorted(policy.left_in.items()) if state]
-    for state, observed in policy.observations + gone:
+    left = sorted(policy.left_in.items())
+    gone = [(policy.last_chose[driver], 1, state, 0.0) for driver, state in left if state]
+    for _, _, state, observed in sorted(policy.observations + gone, key=lambda note: note[:2]):
         values.add(state, observed)

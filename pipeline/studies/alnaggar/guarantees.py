@@ -167,7 +167,9 @@ class _Bench:
             )
             # A penalty travels back about one epoch a round, so few paths need small rounds.
             size = 10 if job.full else 4
-            learning = Learning(aggregate=case.values == "aggregated", round_size=size)
+            learning = Learning(
+                form="thesis", aggregate=case.values == "aggregated", round_size=size
+            )
             file = f"values/{hashlib.sha256(key.encode()).hexdigest()[:16]}.parquet"
             trainer = Trainer(scenario, policy, learning, schedule)
             trainer.resume(job.folder, file)

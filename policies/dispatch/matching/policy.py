@@ -1,13 +1,15 @@
 """One assignment problem an epoch, aware of guarantees and of drivers' future value."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ....datasets.day import Day
 from ....datasets.errors import InputError
@@ -42,6 +44,19 @@ class Matching(Settings):
         0.0, ge=0, le=1e9, description="Extra worth of any match, to serve orders that lose money."
     )
     values: InputPath | None = Field(None, description="A value function from `courierlab train`.")
+    waiting_cost: float | None = Field(
+        None,
+        ge=0,
+        le=1e9,
+        description="Value an order with time to spare at its worth less this: a fixed rule to "
+        "set learned values against.",
+    )
+
+    @model_validator(mode="after")
+    def _check_waiting(self) -> Self:
+        if self.values is not None and self.waiting_cost is not None:
+            raise ValueError("waiting_cost stands in for learned values. Set only one of the two.")
+        return self
 
     def open(self) -> "Matching | TrainedMatching":
         """Read the value function, if there is one. Raises InputError."""
@@ -104,10 +119,12 @@ class Matcher:
     """The policy during one run."""
 
     def __init__(self, settings: Matching, context: Context, values: Lookup) -> None:
-        self.ledger, self.values, self._price = Ledger(context.pay), values, price
+        self.ledger, self._price = Ledger(context.pay), price
+        self.values = values._replace(windows=context.pay.guarantee is not None)
         self.terms = Terms(
             settings.interval, settings.penalty, settings.priority, settings.priority_weight,
             settings.bonus, context.pay.lateness, context.pay.rejection,
+            math.nan if settings.waiting_cost is None else settings.waiting_cost,
         )  # fmt: skip
 
     def trust(self, view: View) -> None:

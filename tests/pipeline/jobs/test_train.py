@@ -18,20 +18,21 @@ from courierlab.datasets.sources.city import City
 from courierlab.datasets.travel import project
 from courierlab.pipeline import run, train
 from courierlab.pipeline.cli.train import train as train_command
-from courierlab.pipeline.execution.evaluation import crossed, evaluate_runs
 from courierlab.pipeline.execution.executor import Executor
 from courierlab.pipeline.experiments.variants import load_policy, open_scenario
-from courierlab.pipeline.jobs import train as training
 from courierlab.pipeline.jobs.train import Schedule, Trainer
+from courierlab.pipeline.jobs.train import trainer as training
+from courierlab.pipeline.jobs.train.verdict import judge
 from courierlab.policies.dispatch.matching.values.domain import Domain
 from courierlab.policies.dispatch.matching.values.learning import Learning
+from courierlab.policies.dispatch.matching.values.model import Model
 from reference import values as plain
 
 GRID = {"source": "grid", "guarantee": "utilisation"}
 SMALL = GRID | {"epochs": 40, "orders_per_epoch": 4, "starting_drivers": 30, "guarantee_window": 60}
 STEERED = {"use": "matching", "priority": True, "penalty": 250}
 SERIAL = Executor(serial=True)
-quietly = partial(train, serial=True, track=False, holdout=1, round_size=4)
+quietly = partial(train, serial=True, track=False, holdout=1, round_size=4, check_days=2)
 
 
 def experiment(scenario=SMALL, **policy):
@@ -157,7 +158,7 @@ def test_values_follow_the_map_when_a_log_has_another_origin():
 
 def test_other_files_are_refused(model, tmp_path):
     table, data = pq.read_table(model), model.read_bytes()
-    stamp = json.loads(table.schema.metadata[b"courierlab"]) | {"format_version": 2}
+    stamp = json.loads(table.schema.metadata[b"courierlab"]) | {"format_version": 3}
     pq.write_table(
         table.replace_schema_metadata({"courierlab": json.dumps(stamp)}), tmp_path / "new"
     )
@@ -170,22 +171,76 @@ def test_other_files_are_refused(model, tmp_path):
             load_policy("p", STEERED | {"values": tmp_path / name})
 
 
-def test_trained_values_keep_the_guarantee_on_fresh_days_and_aggregation_helps():
+def against_none(scenario, policy, folder, days, **settings):
+    """Train, then return the comparison with no values on the days that `run` scores."""
+    learned = policy | {"values": folder / "v"}
+    tables = {"days": days, "baseline": "none", "scenarios": {"s": scenario}}
+    tables["policies"] = {"none": policy, "learned": learned}
+    curve = train(tables, folder / "v", policy="learned", serial=True, track=False, **settings)
+    found = run(tables, folder / "out", serial=True, track=False, report=False).comparison
+    return curve, found.filter(policy="learned").rows_by_key("metric", named=True, unique=True)
+
+
+@pytest.mark.parametrize("supply", [1.0, 0.6])
+def test_values_beat_none_on_unseen_days_of_the_city(supply, tmp_path, capsys):
+    city = {"source": "city", "orders_per_day": 400, "supply": supply}
+    settings = {"iterations": 16, "round_size": 2, "every": 8, "holdout": 2, "check_days": 4}
+    curve, found = against_none(city, {"use": "matching"}, tmp_path, 6, **settings)
+    assert found["profit"]["ci_low"] > 0 and found["delivered_share"]["difference"] > -0.002
+    assert curve.filter("kept")["objective"].to_list() == [curve["objective"].max()]
+    assert "Values helped" in capsys.readouterr().err
+
+
+def test_values_that_do_not_help_are_left_out_and_the_user_is_told(tmp_path, capsys):
+    """One path is too few to learn when an order must stop waiting."""
+    policy = {"use": "matching", "penalty": 0}
+    curve, found = against_none(SMALL, policy, tmp_path, 2, iterations=1, check_days=4)
+    assert curve["kept"].to_list() == [True, False]
+    assert curve["objective"][1] < curve["objective"][0]
+    assert {found[name]["difference"] for name in ("profit", "click_to_door_mean")} == {0}
+    assert "Values did not help" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("gains", "fresh", "helped"),
+    [
+        ([9, 10, 11, 10, -1], True, True),
+        ([30, 1, 2], True, False),
+        ([30, 1, 2], False, True),
+        ([9, 10, 11, 10, -1], False, False),
+        ([0, 0], True, False),
+    ],
+)
+def test_values_must_win_beyond_noise_or_on_every_day(gains, fresh, helped):
+    assert judge(np.array(gains, float), fresh).helped == helped
+    assert not judge(np.array(gains, float), fresh, in_training=[1, -5]).helped
+
+
+def test_the_form_follows_from_the_settings_and_from_the_file(model, tmp_path):
+    def form(**settings):
+        quietly(experiment(), tmp_path / "v", **settings)
+        return Model.from_bytes((tmp_path / "v").read_bytes(), "v").learning.form
+
+    assert form(iterations=1) == "smooth"
+    with pytest.raises(InputError, match="form = smooth, not thesis"):
+        form(iterations=2, zones=4)
+    assert form(iterations=1, zones=4, restart=True) == "thesis"
+    assert form(iterations=1, form="thesis", restart=True) == form(iterations=2) == "thesis"
+    with pytest.raises(InputError, match="zones is a setting of"):
+        form(iterations=1, form="smooth", zones=4)
+
+
+def test_the_table_keeps_the_guarantee_on_fresh_days_and_aggregation_helps():
     def scores(policy, iterations, **learning):
-        learner = trainer(GRID, policy, iterations, **learning)
+        learner = trainer(GRID, policy, iterations, form="thesis", **learning)
         list(learner.rounds(SERIAL))
-        trained = learner.policy.holding(learner.current())
-        return (
-            evaluate_runs(SERIAL, crossed([learner.scenario], [trained], 4)).complete().runs.mean()
-        )
+        return learner.score(SERIAL, "value", [DayKey(1, day) for day in "abcd"]).mean()
 
     steered = scores(STEERED, 30)
     assert steered["guarantee_met_share"].item() >= 0.9
     assert steered["delivered_share"].item() >= 0.99
     blended, apart = (
-        scores({"use": "matching"}, 100, aggregate=aggregate)
-        .select(pl.col("profit") - pl.col("guarantee_shortfall"))
-        .item()
+        scores({"use": "matching"}, 100, aggregate=aggregate)["objective"].item()
         for aggregate in (True, False)
     )
     assert blended > apart
@@ -195,7 +250,7 @@ def test_values_cut_the_top_ups_of_a_wage_on_the_city(tmp_path):
     city = {"source": "city", "orders_per_day": 400, "crowd_share": 1.0, "supply": 1.5}
     city |= {"guarantee": "window-wage", "guarantee_target": 20}
     tables = experiment(city, priority=False, penalty=1)
-    before, after = quietly(tables, tmp_path / "v", iterations=60, every=60, holdout=4).rows(
+    before, after = quietly(tables, tmp_path / "v", iterations=12, every=12, holdout=2).rows(
         named=True
     )
     assert after["cost_top_up"] < 0.9 * before["cost_top_up"] and after["profit"] > before["profit"]
@@ -207,7 +262,7 @@ def test_a_guarantee_and_training_work_on_the_grubhub_days(data, tmp_path):
     held = set(split.held_out.names)
     assert held and not held & {split.path(n).day for n in range(20)}
     tables = experiment(days, values=tmp_path / "v")
-    quietly(tables, tmp_path / "v", iterations=8)
+    quietly(tables, tmp_path / "v", iterations=8, form="thesis")
     tables["policies"]["nearest"] = {"use": "nearest"}
     runs = run(tables, tmp_path / "out", serial=True, track=False).runs
     nearest, learned = (
@@ -224,7 +279,8 @@ def test_the_command_sends_mlflow_the_curve_the_maps_and_the_model(cli, tmp_path
         '[policies.p]\nuse = "matching"\nvalues = "values.parquet"\n'
         '[policies.q]\nuse = "matching"\nvalues = "later.parquet"\n[policies.n]\nuse = "nearest"\n'
     )
-    command = "train", file, "--serial", "--out", out, "--every", 10, "--iterations"
+    command = "train", file, "--serial", "--out", out, "--every", 10, "--check-days", 2
+    command += ("--iterations",)
     assert "can be trained" in cli(*command, 20, "--policy", "n").err
     assert cli(*command, 0, "--policy", "p").status == 2
     assert cli(*command, 20, "--policy", "p").status == 0

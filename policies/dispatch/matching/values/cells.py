@@ -37,12 +37,19 @@ class Cells(NamedTuple):
 
 
 class Lookup(NamedTuple):
-    """A value function as decisions need it. Only the layers that have an estimate take room."""
+    """A value function as decisions need it: a table, or the weights of smooth surfaces.
+
+    Only the table's layers that have an estimate take room.
+    """
 
     cells: Cells
     decay: float  # a value m minutes ahead is discounted by exp(-decay * m)
     rows: NDArray[np.int32]  # of `table`, by layer
     table: NDArray[np.float32]  # [row, zone]; row 0 is all zero
+    smooth: bool = False  # the weights below then hold, not the table; none means no values
+    drivers: NDArray[np.float64] = np.zeros(0)
+    orders: NDArray[np.float64] = np.zeros(0)
+    windows: bool = False  # whether the day keeps activity windows
 
 
 def empty_lookup() -> Lookup:

@@ -4,6 +4,7 @@ Equations (5.22)-(5.27) of Alnaggar (2021), after George, Powell and Kulkarni (2
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +27,7 @@ ESTIMATE = np.dtype(
         ("visits", "i4"),
     ]
 )
+_KEYS = ("level", "period", "standing", "area")
 
 
 class Estimates:
@@ -47,7 +49,7 @@ class Estimates:
         self.firsts = np.cumsum([0, *(own.max(axis=1) + 1)])  # each level's first area, and the end
         self.areas = own + self.firsts[:-1, None]
         self.rows = np.zeros((layers, self.firsts[-1]), ESTIMATE)
-        self.visits = np.zeros(layers, np.int64)
+        self.visits, self.standings = np.zeros(layers, np.int64), cells.standings
 
     def observe(self, cells: NDArray[np.int32], values: NDArray[np.float32], step: float) -> None:
         """Smooth observations into every level, in the order given."""
@@ -61,6 +63,27 @@ class Estimates:
         table = np.zeros((len(layers) + 1, self.areas.shape[1]), np.float32)
         _blend(self.rows, self.areas, layers, table[1:])
         return rows, table
+
+    def columns(self) -> dict[str, Any]:
+        """Return the file's columns: a row for each visited estimate."""
+        layer, area = np.nonzero(self.rows["visits"])
+        level = np.searchsorted(self.firsts, area, side="right") - 1
+        keys = (level, *np.divmod(layer, self.standings), area - self.firsts[level])
+        columns = {name: key.astype(np.int32) for name, key in zip(_KEYS, keys, strict=True)}
+        visited = self.rows[layer, area]
+        return columns | {name: visited[name].copy() for name in ESTIMATE.names or ()}
+
+    def fill(self, table: Any) -> None:
+        """Take over a file's rows. Raises ValueError if they are not such columns."""
+        level, period, standing, area = (table[name].to_numpy().astype(np.int64) for name in _KEYS)
+        where = period * self.standings + standing, self.firsts[level] + area
+        rows = np.ravel_multi_index(where, self.rows.shape)  # raises if one lies outside
+        for name in ESTIMATE.names or ():
+            column = table[name].to_numpy()
+            if not np.isfinite(column).all():
+                raise ValueError(f"column {name} holds something that is not a number")
+            self.rows.reshape(-1)[name][rows] = column
+        np.add.at(self.visits, where[0], table["visits"].to_numpy() * (level == 0))
 
 
 @inline

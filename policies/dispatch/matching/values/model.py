@@ -2,20 +2,19 @@
 
 import json
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-import numpy as np
-
 from .....datasets.errors import InputError
-from .cells import Lookup
+from .cells import Cells, Lookup, empty_lookup
 from .domain import Domain
-from .estimates import ESTIMATE, Estimates
+from .estimates import Estimates
 from .learning import Learning
+from .smooth import SmoothValues
 
-KIND, VERSION = "values", 1
-METADATA = b"courierlab"
-_KEYS = ("level", "period", "standing", "area")
+KIND, METADATA = "values", b"courierlab"
+TABLE_VERSION, VERSION = 1, 2  # A table is still written as version 1, for older releases to read.
 _UNITS = {"value": "money", "bias": "money", "variation": "money squared"}
 
 
@@ -28,38 +27,64 @@ class Model:
     interval: float  # minutes between the decisions it was learned from
     paths: int = 0
     trained_on: dict[str, Any] = field(default_factory=dict)  # scenario, policy and seed
-    curve: list[dict[str, float | None]] = field(default_factory=list)
+    curve: list[dict[str, Any]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.estimates = Estimates(self.domain.cells, self.learning.aggregate)
+        smooth, cells = self.learning.smooth, self.domain.cells
+        self.estimates = SmoothValues() if smooth else Estimates(cells, self.learning.aggregate)
 
-    def lookup(self) -> Lookup:
-        """Return the blended values."""
-        decay = -math.log(self.learning.discount) / self.interval
-        return Lookup(self.domain.cells, decay, *self.estimates.blend())
+    def learn(self, paths: Iterable[Any], count: int) -> None:
+        """Take in a round: the observations of `count` more sample paths, in their order."""
+        if isinstance(self.estimates, SmoothValues):
+            self.estimates.learn(paths, self.paths // self.learning.round_size)
+        else:
+            for cells, values in paths:
+                self.estimates.observe(cells, values, self.learning.step)
+        self.paths += count
+
+    def lookup(self, weights: str | None = "value") -> Lookup:
+        """Return values for decisions. `weights` names a set of `SmoothValues`; None is none."""
+        if isinstance(self.estimates, Estimates) and weights:
+            decay = -math.log(self.learning.discount) / self.interval
+            return Lookup(self.domain.cells, decay, *self.estimates.blend())
+        nothing = empty_lookup()._replace(cells=self.domain.cells, smooth=True)
+        if isinstance(self.estimates, Estimates) or not weights:
+            return nothing
+        drivers, orders = self.estimates.parts(weights)
+        return nothing._replace(drivers=drivers, orders=orders)
+
+    @property
+    def best_point(self) -> dict[str, Any] | None:
+        """The point of the curve, after some training, with the highest objective."""
+        return max(self.curve[1:], key=lambda point: point["objective"], default=None)
+
+    @property
+    def paths_in_use(self) -> int:
+        """After how many paths the values in use were learned; 0 if there are none."""
+        if isinstance(self.estimates, Estimates):
+            return self.paths
+        if "value" not in self.estimates.weights:
+            return 0
+        return self.best_point["paths"] if self.best_point else self.paths
 
     def to_bytes(self) -> bytes:
-        """Return the file, which has a row for each visited estimate."""
+        """Return the file."""
         import pyarrow as pa
         import pyarrow.parquet as pq
 
-        rows, firsts = self.estimates.rows, self.estimates.firsts
-        layer, area = np.nonzero(rows["visits"])
-        level, visited = np.searchsorted(firsts, area, side="right") - 1, rows[layer, area]
-        keys = (level, *np.divmod(layer, self.domain.cells.standings), area - firsts[level])
-        columns = {name: key.astype(np.int32) for name, key in zip(_KEYS, keys, strict=True)}
-        columns |= {name: visited[name].copy() for name in ESTIMATE.names or ()}
         domain = {name: _named(value) for name, value in self.domain}
-        about = {"domain": domain, "learning": self.learning.model_dump()}
+        about = {"domain": domain, "learning": self.learning.model_dump(exclude={"form"})}
         about |= {
             name: getattr(self, name) for name in ("interval", "paths", "trained_on", "curve")
         }
-        stamp = {"kind": KIND, "format_version": VERSION, "units": _UNITS, "about": about}
-        table = pa.table(columns).replace_schema_metadata({METADATA: json.dumps(stamp)})
+        version = VERSION if self.learning.smooth else TABLE_VERSION
+        stamp = {"kind": KIND, "format_version": version, "units": _UNITS, "about": about}
+        table = pa.table(self.estimates.columns())
         sink = pa.BufferOutputStream()
         pq.write_table(
-            table, sink, compression="zstd", use_dictionary=False, write_page_checksum=True
-        )
+            table.replace_schema_metadata({METADATA: json.dumps(stamp)}), sink,
+            compression="zstd", use_dictionary=False, write_page_checksum=True,
+        )  # fmt: skip
         return sink.getvalue().to_pybytes()
 
     @classmethod
@@ -80,11 +105,14 @@ class Model:
                     "Upgrade courierlab."
                 )
             about = stamp["about"]
+            form = "thesis" if stamp["format_version"] == TABLE_VERSION else "smooth"
+            domain, interval = Domain(**about["domain"]), float(about["interval"])
+            _check_sizes(domain.cells, interval)
             model = cls(
-                Domain(**about["domain"]), Learning(**about["learning"]), float(about["interval"]),
+                domain, Learning(**about["learning"], form=form), interval,
                 int(about["paths"]), dict(about["trained_on"]), list(about["curve"]),
             )  # fmt: skip
-            model._fill(file.read())
+            model.estimates.fill(file.read())
         except InputError:
             raise
         except (
@@ -101,27 +129,11 @@ class Model:
             ) from e
         return model
 
-    def _fill(self, table: Any) -> None:
-        cells, estimates = self.domain.cells, self.estimates
-        sizes = (
-            cells.period,
-            cells.periods,
-            cells.width,
-            cells.height,
-            cells.across,
-            self.interval,
-        )
-        if not min(sizes) > 0 or min(cells.stages, cells.grades) < (cells.stages != 0):
-            raise ValueError("its cells have no size")
-        level, period, standing, area = (table[name].to_numpy().astype(np.int64) for name in _KEYS)
-        where = period * cells.standings + standing, estimates.firsts[level] + area
-        rows = np.ravel_multi_index(where, estimates.rows.shape)  # raises if one lies outside
-        for name in ESTIMATE.names or ():
-            column = table[name].to_numpy()
-            if not np.isfinite(column).all():
-                raise ValueError(f"column {name} holds something that is not a number")
-            estimates.rows.reshape(-1)[name][rows] = column
-        np.add.at(estimates.visits, where[0], table["visits"].to_numpy() * (level == 0))
+
+def _check_sizes(cells: Cells, interval: float) -> None:
+    sizes = cells.period, cells.periods, cells.width, cells.height, cells.across, interval
+    if not min(sizes) > 0 or min(cells.stages, cells.grades) < (cells.stages != 0):
+        raise ValueError("its cells have no size")
 
 
 def _named(value: Any) -> Any:

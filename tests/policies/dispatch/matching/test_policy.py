@@ -7,9 +7,11 @@ from courierlab.datasets.guarantee import UTILISATION, Guarantee
 from courierlab.datasets.randomness.streams import DayKey
 from courierlab.datasets.rules import Pay, Rates, Rules
 from courierlab.datasets.sources.grid import Grid
+from courierlab.policies.dispatch.matching.neighbours import NEIGHBOURS, near_pairs
 from courierlab.policies.dispatch.matching.policy import Matching
 from courierlab.workers.metrics import measure
 from courierlab.workers.simulation import simulate
+from courierlab.workers.training.scoring import objective
 from support.days import street
 
 KEY = DayKey(1, "0001")
@@ -79,3 +81,28 @@ def test_priority_saves_an_order_about_to_expire():
     orders = {"pickup": 0, "dropoff": 1000, "value": [10.5, 10], "expires": [90, 12]}
     assert drivers_of(Matching(), orders, {}) == [0, -1]
     assert drivers_of(Matching(priority=True), orders, {}) == [0, 0]
+
+
+def test_an_order_with_time_to_spare_waits_for_a_nearer_driver():
+    """Driver 0 would cost 3 to fetch. Driver 1 appears at the restaurant ten minutes later."""
+    couriers = {"on": [0, 10], "start": [3000, 0]}
+    orders = {"placed": [0], "pickup": 0, "dropoff": 1000, "value": 10, "expires": 90}
+    assert drivers_of(Matching(), orders, couriers) == [0]
+    assert drivers_of(Matching(waiting_cost=2), orders, couriers) == [1]
+    assert drivers_of(Matching(waiting_cost=5), orders, couriers) == [0]
+    assert drivers_of(Matching(waiting_cost=2), orders | {"due": 12}, couriers) == [0]
+
+
+def test_near_pairs_are_the_nearest_from_either_side():
+    drivers, pickups = (np.random.default_rng(n).random((n, 2)) @ [1, 1j] for n in (20, 30))
+    distances = abs(drivers[:, None] - pickups)
+    by_order, by_driver = (distances.argsort(axis).argsort(axis) < NEIGHBOURS for axis in (0, 1))
+    assert (near_pairs(drivers, pickups) == by_order | by_driver).all()
+
+
+def test_the_objective_counts_what_the_policy_gives_to_unpriced_orders():
+    day = street({"placed": [1], "pickup": 3000, "dropoff": 4000}, {}, rules=Rules(), pay=Pay())
+    record, policy = simulate(day, Matching()), Matching(bonus=2)
+    driving = 3000 / day.travel.speed  # from the decision at minute 5
+    expected = 100 + 2 - 0.25 * (4 + driving) - 0.25 * driving
+    assert objective(day, record, measure(day, record), policy) == pytest.approx(expected)

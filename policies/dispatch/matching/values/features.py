@@ -1,0 +1,124 @@
+"""What the smooth values of a free driver and of a waiting order depend on."""
+
+import math
+from typing import NamedTuple
+
+from .....datasets.guarantee import WINDOW_WAGE, Guarantee
+from .....datasets.jit import Record, inline
+from ....guarantees.standing import gap
+from .cells import Cells, Lookup
+from .surfaces import Description, height, lay_out, place_on
+
+CLOCK, MAP = 31, 8  # knots over the day, and on a side of the area
+
+# Each surface's knots, in the order in which the functions below place a state on them. A stored
+# model holds weights for exactly these, so a change needs a new format version.
+DRIVER_SURFACES = {
+    "time, by group": (CLOCK, 2),
+    "off-time, by group": (CLOCK, 2),
+    "shift left, by group": (9, 2),
+    "place": (MAP, MAP),
+    "time, if it may leave": (CLOCK, 1),
+    "window left, and time to spare": (8, 13),
+    "time, per window left": (CLOCK, 1),
+    "window left, per certain shortfall": (8, 1),
+}
+ORDER_SURFACES = {
+    "patience, per worth": (10, 1),
+    "time, per worth": (CLOCK, 1),
+    "patience, and trip": (10, 3),
+    "time, and trip": (CLOCK, 3),
+    "time to spare, and until ready": (9, 5),
+    "age": (5, 1),
+    "pickup": (MAP, MAP),
+    "drop-off": (MAP, MAP),
+}
+DRIVERS, ORDERS = lay_out(DRIVER_SURFACES), lay_out(ORDER_SURFACES)
+WIDTH = 3 * max(len(DRIVERS), len(ORDERS))  # of a description
+
+
+class Prospect(NamedTuple):
+    """An order as it stands at one decision, if a driver were at its restaurant."""
+
+    time: float
+    trip: float  # minutes from pickup to drop-off
+    earliest: float  # drop-off
+    closing: float  # the last off-time of the drivers on duty
+    sunk: float  # what waiting until `time` has cost
+    worth: float  # what serving it would bring, with that taken off
+
+
+@inline
+def _root(share: float) -> float:
+    """Crowd the knots near zero, where values change fastest."""
+    return math.copysign(math.sqrt(abs(share)), share)
+
+
+@inline
+def clock_at(cells: Cells, time: float) -> float:
+    """Return a time's coordinate. Work goes on for about an hour after the last order."""
+    return (time - cells.start) / (cells.period * cells.periods + 60)
+
+
+@inline
+def _on_map(out: Description, surface: int, cells: Cells, place: complex, scale: float) -> None:
+    x, y = (place.real - cells.west) / cells.width, (place.imag - cells.south) / cells.height
+    place_on(out, surface, x, y, scale)
+
+
+@inline
+def driver_value(
+    values: Lookup,
+    guarantee: Guarantee,
+    courier: Record,
+    standing: Record,
+    place: complex,
+    time: float,
+    interval: float,
+    out: Description,
+) -> float:
+    """Describe in `out` a driver who next chooses at `time` and `place`, and return its value."""
+    cells, group, shift = values.cells, 1.0 * courier.crowd, courier.off - time
+    clock = clock_at(cells, time)
+    place_on(out, 0, clock, group, 1.0)
+    place_on(out, 1, clock_at(cells, courier.off), group, 1.0)
+    place_on(out, 2, _root(shift / 240), group, 1.0)
+    _on_map(out, 3, cells, place, min(shift / 60, 1.0))
+    may_leave = values.windows and max(courier.on, standing.closes) <= time - interval
+    place_on(out, 4, clock, 0.0, 1.0 * may_leave)
+    active, left, spare, lost = values.windows and standing.closes > time, 0.0, 0.0, 0.0
+    if active:
+        length = (standing.closes - standing.opened) / guarantee.window
+        left = (standing.closes - time) / guarantee.window
+        needed = max(gap(standing, guarantee, standing.closes), 0.0) * length
+        spare = left - needed * (1.0 if guarantee.rule == WINDOW_WAGE else min(guarantee.target, 1))
+        lost = max(-spare, 0.0) / (1.0 if guarantee.rule == WINDOW_WAGE else length)
+    place_on(out, 5, _root(left), 0.5 + _root(spare / 2), 1.0 * active)
+    place_on(out, 6, clock, 0.0, left)
+    place_on(out, 7, _root(left), 0.0, lost)
+    return height(DRIVERS, values.drivers, out) if len(values.drivers) else 0.0
+
+
+@inline
+def order_value(
+    values: Lookup, order: Record, prospect: Prospect, interval: float, out: Description
+) -> float:
+    """Describe in `out` an order that is still waiting, and return its value.
+
+    The surfaces give what it is expected to fall short of its worth.
+    """
+    time, worth = prospect.time, prospect.worth
+    patience = _root(min(order.expires - prospect.earliest, prospect.closing - time) / 90)
+    clock, trip = clock_at(values.cells, time), prospect.trip / (prospect.trip + 15)
+    spare = min(order.due - prospect.earliest, 60.0)
+    place_on(out, 0, patience, 0.0, worth)
+    place_on(out, 1, clock, 0.0, worth)
+    place_on(out, 2, patience, trip, 1.0)
+    place_on(out, 3, clock, trip, 1.0)
+    place_on(out, 4, 0.5 + _root(spare / 40) / 2, (order.ready - time) / 20, 1.0)
+    place_on(out, 5, _root((time - order.placed) / interval / 16), 0.0, 1.0)
+    _on_map(out, 6, values.cells, order.pickup, 1.0)
+    _on_map(out, 7, values.cells, order.dropoff, 1.0)
+    if not len(values.orders) or prospect.earliest > order.expires:
+        return 0.0
+    return max(worth + height(ORDERS, values.orders, out), 0.0)

@@ -1,0 +1,54 @@
+"""Run sample paths on fixed values, and note what each driver and order turned out to be worth."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ...datasets.day import Day
+from ...datasets.jit import Records
+from ...datasets.randomness.streams import DayKey
+from ...datasets.scenario import World
+from ...policies.dispatch.matching.policy import TrainedMatching
+from ...policies.protocol import Context, Decide, Team, View
+from ..run import warm_up
+from ..simulation import simulate
+from .smooth import SmoothNotes
+from .table import TableNotes
+
+
+class _Observer:
+    """The policy, taking notes."""
+
+    def __init__(self, policy: TrainedMatching, day: Day) -> None:
+        self.policy, self.interval = policy, policy.interval
+        self.notes = SmoothNotes(day) if policy.values.smooth else TableNotes(day)
+
+    def start(self, context: Context) -> Decide:
+        matcher, trusted = self.policy.matcher(context), False
+
+        def decide(view: View) -> Records:
+            nonlocal trusted
+            if not trusted:
+                matcher.trust(view)
+                trusted = True
+            return self.notes.decide(matcher, view)
+
+        return decide
+
+
+def observe_paths(
+    shared: tuple[World, TrainedMatching, tuple[Any, ...]], keys: Sequence[DayKey]
+) -> list[Any]:
+    """Return each sample path's observations, for `Model.learn`."""
+    (world, policy, addons), observed = shared, []
+    for key in keys:
+        day = world.day(key)
+        observer = _Observer(policy, day)
+        record = simulate(day, Team((observer, *addons)), key)
+        observed.append(observer.notes.observations(record))
+    return observed
+
+
+def compile_path(world: World, policy: TrainedMatching, key: DayKey) -> None:
+    """Fill Numba's cache with what a path needs, so that the workers need not each compile it."""
+    day = world.day(key)
+    warm_up(day, _Observer(policy, day))
