@@ -1,5 +1,6 @@
 """Fixtures for all tests, and the settings that keep every test on this machine."""
 
+import logging
 import os
 import shutil
 from pathlib import Path
@@ -51,6 +52,13 @@ def executor():
     with Executor(workers=2) as shared:
         list(shared.map(max, [1], shared=0))
         yield shared
+
+
+@pytest.fixture
+def warned(caplog, monkeypatch):
+    """What courierlab warns of, as `warned.text`, even after a command has taken its logger."""
+    monkeypatch.setattr(logging.getLogger("courierlab"), "propagate", True)
+    return caplog
 
 
 class Finished(NamedTuple):

@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ..logs.deriving import USUAL_SERVICE
 from ..logs.log import Log
 from ..logs.places import on_plane
+from ..logs.shifts import USUAL_SPEED
 from ..travel import MINUTES_PER_DAY, SPEEDS, Travel, uniform_travel
 
-USUAL_SPEED = 250.0
-USUAL_SERVICE = 3.0
 ENOUGH_TRIPS = 30
 _PRIOR_TRIPS = 10  # An hour with this many trips is halfway between its own speed and the day's.
 _PLAUSIBLE = (30.0, 2000.0)

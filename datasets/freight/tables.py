@@ -39,6 +39,7 @@ def read_network(folder: str | Path) -> Network:
         "holding_cost goes by supplier. Leave a customer's empty",
     )
     sites["holding_cost"] = np.nan_to_num(holding)
+    site_table.note_unused()
 
     table = _open(folder, "options", "site", "capacity")
     options = np.zeros(len(table), OPTION)
@@ -49,6 +50,7 @@ def read_network(folder: str | Path) -> Network:
         options[column] = table.numbers(column, minimum=0, maximum=LARGEST)
     named = table.text("option", "option_id", default="")
     option_ids = tuple(name or f"row {row}" for name, row in zip(named, table.rows, strict=True))
+    table.note_unused()
 
     shipments = _shipments(_open(folder, "shipments", "supplier", "customer"), numbers, sites)
     legs = np.bincount(options["site"], minlength=len(sites)) + 1
@@ -106,6 +108,7 @@ def _shipments(table: Table, numbers: dict[str, int], sites: Records) -> Records
     for bound in ("low", "high"):
         shipments[bound] = table.numbers(f"demand_{bound}", bound, minimum=0, maximum=LARGEST)
     table.require(shipments["low"] <= shipments["high"], "demand_low is above demand_high")
+    table.note_unused()
     return shipments
 
 

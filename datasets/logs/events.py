@@ -97,7 +97,9 @@ def _read(reader: FieldReader) -> pl.DataFrame:
     reader.flag(ids.is_null().to_numpy(), f"{printable(reader.columns['order_id'])} is empty")
     meanings = _meanings(statuses, reader.options.statuses)
     others = statuses.filter(~statuses.is_in(meanings["status"].implode())).drop_nulls()
-    tally = others.alias("status").value_counts().sort("count", "status", descending=True).rows()
+    tally = (
+        others.alias("status").value_counts().sort(-pl.col("count").cast(pl.Int64), "status").rows()
+    )
     listed = ", ".join(f"{status[:40]!r} ({n:,})" for status, n in tally[:12])
     settle = "Say what one means with --status STATUS=FIELD, as in --status 40=delivered_at."
     if not meanings["stage"].is_in(_TIMES).any():
@@ -255,7 +257,9 @@ def join_events(orders: FieldReader, events: FieldReader, skip_bad_rows: bool) -
     orphans[rows.filter(pl.col("order").is_null())["row"].to_numpy()] = True
     events.flag_cell(orphans, "order_id", f"is not in {orders.table.name}")
     if orphans.any():
-        events.notes.append(f"Set aside, as of no known order: {count(orphans.sum(), 'event')}.")
+        events.notes.append(
+            f"Set aside, as of no known order: {count(int(orphans.sum()), 'event')}."
+        )
     summary, kept = _summarise(rows.drop_nulls("order"), events.notes)
     summary = keys.select("order").join(summary, "order", "left", maintain_order="left")
     found = _columns(events, rows, summary)

@@ -7,7 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .names import SECONDS, TIME_WORDS, unit_in
+from .names import LENGTH_WORDS, METRES, SECONDS, TIME_WORDS, unit_in
 from .table import Table
 from .times import from_hhmm, may_be_hhmm
 from .writing import printable
@@ -30,13 +30,13 @@ def times_of_day(table: Table, *columns: str) -> list[Floats]:
         return found
     padded = any(table.as_text(column).str.contains(r"^0\d{3}$").any() for column in columns)
     top, unit = numbers.max(), "minutes"
-    if may_be_hhmm(numbers) and (padded or top > 1440):
+    if may_be_hhmm(numbers) and (padded or (top > 1440 and np.all(plain))):
         unit = "hhmm"
     elif top <= 1 and (numbers % 1).any():
         unit = "days"
     elif top <= 24:
         unit = "hours"
-    elif 2880 < top <= 86_400:
+    elif 2880 < top <= 86_400 and np.all(plain):
         unit = "seconds"
     named = [unit_in(column, TIME_WORDS) for column in columns]
     doubtful = unit != "minutes" or (may_be_hhmm(numbers) and (numbers % 15).any())
@@ -110,3 +110,20 @@ def degrees(table: Table, north: Sequence[str], east: Sequence[str]) -> NDArray[
             cell = table.quote(table.column(*names), row)
             raise InputError(f"{table.where(row)}: {cell} is {side}. Are the columns swapped?")
     return lon + 1j * lat
+
+
+def metres_on_plane(
+    table: Table, east: Sequence[str], north: Sequence[str]
+) -> NDArray[np.complex128]:
+    """Return x + 1j * y in metres, from any unit that their names state. Raises InputError."""
+    x, y = (
+        table.numbers(*names, minimum=-1e8, maximum=1e8)
+        * METRES[unit_in(table.column(*names), LENGTH_WORDS) or "metres"]
+        for names in (east, north)
+    )
+    if len(x) > 1 and 0 < (width := max(np.ptp(x), np.ptp(y))) < 50:
+        table.note(
+            f"{table.name}: x and y are read as metres, so all its places lie within {width:.3g} "
+            'm. If that is wrong, name them "x (km)" and "y (km)", or lat and lon.'
+        )
+    return x + 1j * y

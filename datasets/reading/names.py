@@ -69,7 +69,7 @@ def _unglued(run: str, known: frozenset[str]) -> list[str]:
     best: dict[int, list[str]] = {0: []}
     for end in range(1, len(run) + 1):
         for start in [start for start in best if run[start:end] in known]:
-            if end - start > 1 or run[start:] in ("x", "y"):
+            if end - start > 1 or (run[start] in "xy" and start in (0, len(run) - 1)):
                 if end not in best or len(best[start]) + 1 < len(best[end]):
                     best[end] = [*best[start], run[start:end]]
     if len(run) in best:

@@ -1,5 +1,6 @@
-"""Read Li & Lim's pickup-and-delivery files and Cordeau's dial-a-ride files."""
+"""Read the routing files of Li & Lim, of Cordeau, and of Sartori and Buriol."""
 
+import logging
 import math
 import re
 from pathlib import Path
@@ -10,13 +11,25 @@ import numpy as np
 from ..errors import InputError
 from ..reading import printable
 from ..reading.encoding import find_encoding
+from ..reading.files import BLANKS
 from ..reading.limits import read_bytes
-from ..travel import uniform_travel
+from ..travel import Travel, uniform_travel
 from .problem import MAX_ORDERS, TASK, RouteProblem
+from .tabulated import tabulated_travel
 
 LARGEST = 1e9
 LI_LIM_FIELDS = ("number", "x", "y", "load", "earliest", "latest", "service", "pickup", "delivery")
 CORDEAU_FIELDS = ("number", "x", "y", "service", "load", "earliest", "latest")
+_FORMATS = (
+    "Li & Lim's format, which starts with a line of 3 numbers; Cordeau's, which starts with 5; or "
+    "Sartori and Buriol's, which has the sections NODES and EDGES"
+)
+_LIMITS = ("SIZE", "CAPACITY", "ROUTE-TIME")
+_MOST_BYTES = 8 * (2 * MAX_ORDERS + 1) ** 2
+_warn = logging.getLogger("courierlab").warning
+
+Lines = list[tuple[str, str]]
+"""Where each line is that says something, and its text."""
 
 
 class Node(NamedTuple):
@@ -35,34 +48,89 @@ class Node(NamedTuple):
 
 
 def read_route_problem(path: str | Path) -> RouteProblem:
-    """Read either format; the first line says which. Raises InputError.
+    """Read any of the formats; the content says which. Raises InputError.
 
-    Travel time equals the unrounded straight-line distance. Cordeau's limits on ride time and
-    route duration are no part of the problem.
+    Travel time is the file's own, or else the unrounded straight-line distance. Values of the
+    header that are no part of the problem are named in a warning.
     """
     path = Path(path)
     lines = _lines(path)
-    if len(lines) < 2 or len(lines[0][1]) not in (3, 5):
-        raise InputError(
-            f"{printable(path.name)} is not a routing file. It starts with a line of 3 numbers "
-            "(Li & Lim) or 5 (Cordeau), then one line for the depot and each node."
-        )
-    (where, header), li_lim = lines[0], len(lines[0][1]) == 3
-    nodes = [_node(*line, LI_LIM_FIELDS if li_lim else CORDEAU_FIELDS) for line in lines[1:]]
-    by_number: dict[float, Node] = {}
-    for node in nodes:
-        if by_number.setdefault(node.number, node) is not node:
-            raise InputError(f"{node.where}: node {node.number:g} appears twice. Renumber it.")
-    depot = by_number.pop(0, None)
-    if depot is None:
-        raise InputError(f"{nodes[0].where}: there is no node 0. Add the depot's line.")
+    if {"NODES", "EDGES"} <= {text.upper() for _, text in lines if len(text) == 5}:
+        return _with_edges(path, lines)
+    opening = lines[0][1].replace(";", " ").split() if lines else []
+    if len(lines) < 2 or len(opening) not in (3, 5) or opening[0][0].isalpha():
+        raise InputError(f"{printable(path.name)} is not a routing file in {_FORMATS}.")
+    _check_size(path, (len(lines) - 2) // 2)
+    where, header, li_lim = lines[0][0], _numbers(*lines[0]), len(opening) == 3
+    depot, nodes = _nodes(lines[1:], LI_LIM_FIELDS if li_lim else CORDEAU_FIELDS)
     capacity, closes = header[1 if li_lim else 3], depot.latest
     if header[0] < 1 or capacity <= 0:
         raise InputError(f"{where}: the number of vehicles and their capacity must be positive.")
     if li_lim:
-        pairs = _linked_pairs(by_number)
+        pairs = _linked_pairs(nodes)
+        if header[2] not in (0, 1):
+            _warn(f"{where}: the speed {header[2]:g} is not used. Travel time equals distance.")
     else:
-        pairs, closes = _offset_pairs(where, header[1], depot, by_number)
+        pairs, closes = _offset_pairs(where, header[1], depot, nodes)
+        _warn(
+            f"{where}: the limits on a route's duration, {header[2]:g}, and on ride time, "
+            f"{header[4]:g}, are not used."
+        )
+    return _problem(path, depot, pairs, closes, capacity, uniform_travel(1.0), header[0])
+
+
+def _with_edges(path: Path, lines: Lines) -> RouteProblem:
+    """Read Sartori and Buriol's format: a header, nodes in degrees, and minutes between them."""
+    name, marks = printable(path.name), [text.upper() for _, text in lines]
+    first, middle = marks.index("NODES"), marks.index("EDGES")
+    last = marks.index("EOF") if "EOF" in marks else len(lines)
+    header = {}
+    for where, text in lines[:first]:
+        key, _, value = text.partition(":")
+        header[key.strip().upper()] = where, value.strip()
+    if absent := [key for key in _LIMITS if len(header.get(key, ("", ""))[1].split()) != 1]:
+        raise InputError(f"{name} needs a line such as {absent[0]}: 100 above NODES.")
+    size, capacity, horizon = (_numbers(*header.pop(key))[0] for key in _LIMITS)
+    _check_size(path, int(size) // 2)
+    if capacity <= 0 or size < 1:
+        raise InputError(f"{name}: SIZE and CAPACITY must be positive.")
+    for section, rows in (("NODES", middle - first - 1), ("EDGES", last - middle - 1)):
+        if rows != size:
+            raise InputError(
+                f"{name}: SIZE is {size:g}, and {section} has {max(rows, 0)} lines. Is the file "
+                "complete?"
+            )
+    depot, nodes = _nodes(lines[first + 1 : middle], ("number", "y", "x", *LI_LIM_FIELDS[3:]))
+    if sorted(nodes) != list(range(1, len(nodes) + 1)):
+        raise InputError(f"{name}: the nodes must be numbered from 0 without gaps.")
+    minutes = np.empty((int(size), int(size)))
+    for row, (where, text) in zip(minutes, lines[middle + 1 : last], strict=True):
+        if len(values := _numbers(where, text)) != size or min(values) < 0:
+            raise InputError(
+                f"{where} needs {size:g} travel times of 0 or more, one for each node."
+            )
+        row[:] = values
+    if header:
+        _warn(f"{name}: not used, as they only describe it: {printable(', '.join(header)[:200])}.")
+    ordered = [depot, *(nodes[number] for number in sorted(nodes))]
+    travel = tabulated_travel(np.array([complex(n.x, n.y) for n in ordered]), minutes)
+    depot, *moved = (
+        node._replace(x=place.real, y=place.imag)
+        for node, place in zip(ordered, travel.anchors, strict=True)
+    )
+    pairs = _linked_pairs({node.number: node for node in moved})
+    return _problem(path, depot, pairs, min(depot.latest, horizon), capacity, travel, math.inf)
+
+
+def _problem(
+    path: Path,
+    depot: Node,
+    pairs: list[tuple[Node, Node]],
+    closes: float,
+    capacity: float,
+    travel: Travel,
+    fleet: float,
+) -> RouteProblem:
     for pickup, delivery in pairs:
         if pickup.load < 0 or delivery.load != -pickup.load:
             raise InputError(
@@ -79,34 +147,53 @@ def read_route_problem(path: str | Path) -> RouteProblem:
         opens=depot.earliest + depot.service,
         closes=closes,
         capacity=capacity,
-        travel=uniform_travel(1.0),
+        travel=travel,
         nodes=np.array([node.number for node in visits], np.int64),
-        fleet=header[0],
+        fleet=fleet,
     )
 
 
-def _lines(path: Path) -> list[tuple[str, list[float]]]:
-    """Return where each line of numbers is, and its numbers."""
+def _check_size(path: Path, orders: int) -> None:
+    if orders > MAX_ORDERS:
+        raise InputError(
+            f"{printable(path.name)} is too large: the limit is {MAX_ORDERS:,} orders."
+        )
+
+
+def _lines(path: Path) -> Lines:
     data, name = read_bytes(path), printable(path.name)
-    if len(data) > 1000 * MAX_ORDERS:
-        raise InputError(f"{name} is too large: the limit is {MAX_ORDERS:,} orders.")
+    if len(data) > _MOST_BYTES or data.count(b"\n") > 100 * MAX_ORDERS:
+        _check_size(path, MAX_ORDERS + 1)
     text = data.decode(find_encoding(data)[0], "replace").replace("\u2212", "-")
-    lines = []
-    for number, line in enumerate(text.splitlines(), 1):
-        where, values = f"{name}, line {number}", []
-        for word in re.findall(r"[^\s;\ufeff\x1a]+", line.partition("#")[0]):
-            try:
-                values.append(float(word))
-            except ValueError:
-                values.append(math.nan)
-            if not abs(values[-1]) <= LARGEST:
-                raise InputError(
-                    f"{where}: {word[:40]!r} is not a number up to {LARGEST:g}. Write only "
-                    "numbers, with decimal points, separated by spaces."
-                )
-        if values:
-            lines.append((where, values))
-    return lines
+    texts = (line.partition("#")[0].strip(BLANKS + ";") for line in text.splitlines())
+    return [(f"{name}, line {number}", text) for number, text in enumerate(texts, 1) if text]
+
+
+def _numbers(where: str, text: str) -> list[float]:
+    values = []
+    for word in re.findall(r"[^\s;\ufeff\x1a]+", text):
+        try:
+            values.append(float(word))
+        except ValueError:
+            values.append(math.nan)
+        if not abs(values[-1]) <= LARGEST:
+            raise InputError(
+                f"{where}: {word[:40]!r} is not a number up to {LARGEST:g}. Write only "
+                "numbers, with decimal points, separated by spaces."
+            )
+    return values
+
+
+def _nodes(lines: Lines, fields: tuple[str, ...]) -> tuple[Node, dict[float, Node]]:
+    """Return the depot, and the other nodes by number."""
+    by_number: dict[float, Node] = {}
+    for where, text in lines:
+        node = _node(where, _numbers(where, text), fields)
+        if by_number.setdefault(node.number, node) is not node:
+            raise InputError(f"{where}: node {node.number:g} appears twice. Renumber it.")
+    if 0 not in by_number:
+        raise InputError(f"{lines[0][0]}: there is no node 0. Add the depot's line.")
+    return by_number.pop(0), by_number
 
 
 def _node(where: str, values: list[float], fields: tuple[str, ...]) -> Node:

@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from ..errors import InputError, suggest
 from ..reading import Table, printable, read_table
+from ..reading.guessing import degrees, metres_on_plane, times_of_day
 from ..travel import project
-from .requirements import MAX_RIDER_PERIODS, Requirements, Workforce, check_size
+from .requirements import MAX_RIDER_PERIODS, Requirements, Workforce, check_size, clock
 
 REGION = ("region", "subregion", "zone", "area")
-PERIOD = ("period", "subperiod", "time")
+PERIOD = ("period", "subperiod", "time", "hour", "start")
 RIDERS = ("riders", "required", "couriers", "count")
 PLACE = (("x",), ("y",), ("lat", "latitude"), ("lon", "lng", "longitude"))
 
@@ -39,7 +40,7 @@ def read_requirements(
     table.require([not _is_total(name) for name in names], "is a total, not a region. Remove it")
     regions, region_of = _distinct(names)
     if table.find(*PERIOD):
-        labels = table.text(*PERIOD)
+        labels = _period_labels(table, start)
         counts = table.integers(*RIDERS, minimum=0, maximum=MAX_RIDER_PERIODS)
         rows = np.arange(len(table))
     else:
@@ -57,12 +58,12 @@ def read_requirements(
         raise table.error(rows[first.argmin()], "repeats a region and period. Merge the rows")
     riders = np.zeros((len(regions), len(periods)), np.int64)
     riders.flat[cells] = counts
-    starts, length = _times(table.name, periods, start, length)
+    starts, length = _times(table, periods, start, length)
     order = np.argsort(starts)
     in_order = tuple(periods[k] for k in order)
-    return Requirements(
-        regions, in_order, riders[:, order], starts[order], length, *_places(table, region_of)
-    )
+    places = _places(table, region_of)
+    table.note_unused()
+    return Requirements(regions, in_order, riders[:, order], starts[order], length, *places)
 
 
 def read_workforce(path: str | Path, regions: Sequence[str]) -> Workforce:
@@ -89,6 +90,7 @@ def read_workforce(path: str | Path, regions: Sequence[str]) -> Workforce:
             rider = riders[row] if counts[row] == 1 else f"{riders[row]}-{k + 1}"
             known = familiar.setdefault(rider, np.zeros(len(regions), bool))
             known[[numbers[name] for name in listed]] = True
+    table.note_unused()
     return Workforce(
         tuple(familiar), np.array([*familiar.values()], bool).reshape(-1, len(regions))
     )
@@ -105,6 +107,15 @@ def _distinct(labels: NDArray[Any]) -> tuple[tuple[str, ...], NDArray[np.int64]]
     return tuple(numbers), np.array(places, np.int64)
 
 
+def _period_labels(table: Table, start: float | None) -> NDArray[Any]:
+    """Return the periods' names. A column called hour or start holds times of day."""
+    column = table.column(*PERIOD)
+    if start is None and column == table.find("hour", "start"):
+        if np.isfinite(table.as_numbers(column)).all():
+            return np.array([clock(minute) for minute in times_of_day(table, column)[0]])
+    return table.text(column)
+
+
 def _period_columns(table: Table) -> list[str]:
     others = {table.find(*names) for names in (REGION, *PLACE)}
     columns = [column for column in table.columns if column not in others]
@@ -113,12 +124,15 @@ def _period_columns(table: Table) -> list[str]:
             f"{table.name} needs the columns region, period and riders, or else region and one "
             "column for each period, with no totals."
         )
-    return columns
+    # Beside clock times or numbers, a column such as "population" is no period.
+    timed = [column for column in columns if re.search(r"\d:\d\d|^\d+$", column)]
+    return timed if len(timed) > max(len(columns) - len(timed), 1) else columns
 
 
 def _times(
-    name: str, periods: Sequence[str], start: float | None, length: float | None
+    table: Table, periods: Sequence[str], start: float | None, length: float | None
 ) -> tuple[NDArray[np.float64], float]:
+    name = table.name
     clocks = [re.search(r"\b(\d\d?):(\d\d)(?::00)?\s*([ap]m)?", p.lower()) for p in periods]
     if all(clocks):
         if start is not None:
@@ -128,6 +142,12 @@ def _times(
     else:
         numbered = all(re.fullmatch(r"\d{1,4}", period) for period in periods)
         turns = np.array([int(p) for p in periods]) if numbered else np.arange(len(periods))
+        if numbered and turns.min() > 1 and start is None:
+            table.note(
+                f"{name}: the periods' numbers are not read as hours, so period {turns.min()} "
+                f"starts at {clock(FIRST_PERIOD)}. If they are hours, name their column hour, or "
+                "write them as 08:00."
+            )
         length = length or PERIOD_MINUTES
         starts = (FIRST_PERIOD if start is None else start) + length * (turns - turns.min())
     order = np.argsort(starts)
@@ -150,12 +170,11 @@ def _places(
     x, y, lat, lon = PLACE
     origin = complex(math.nan, math.nan)
     if table.find(*lat) or table.find(*lon):
-        north = table.numbers(*lat, minimum=-90, maximum=90, grouped=False)
-        east = table.numbers(*lon, minimum=-180, maximum=180, grouped=False)
-        origin = complex(east[0], north[0])
-        by_row = project(north, east, origin)
+        positions = degrees(table, lat, lon)
+        origin = complex(positions[0])
+        by_row = project(positions.imag, positions.real, origin)
     elif table.find(*x) or table.find(*y):
-        by_row = table.numbers(*x) + 1j * table.numbers(*y)
+        by_row = metres_on_plane(table, x, y)
     else:
         return None, origin
     places = by_row[np.unique(region_of, return_index=True)[1]]

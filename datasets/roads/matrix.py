@@ -1,66 +1,77 @@
 """Read a routing engine's travel times between points, by time of day."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..reading import Table, read_table
-from ..travel import MINUTES_PER_DAY
+from ..errors import InputError, count
+from ..reading import Table, printable, read_table
+from ..reading.guessing import degrees, metres_on_plane
+from ..reading.names import TIME_WORDS, unit_in
 from . import MAX_ANCHORS, MAX_ENTRIES
+from .matrix_columns import (
+    Floats,
+    in_minutes,
+    likely_time_unit,
+    read_metres,
+    read_minutes,
+    read_periods,
+)
 from .network import Network, Places, flatten, nearest
 from .paths import REACH
 
 _ENDS = (("from", "origin", "source"), ("to", "destination", "target"))
-_MINUTES = ("minutes", "duration_minutes", "duration_min", "travel_minutes")
-_SECONDS = ("seconds", "duration_seconds", "duration_s", "duration_sec", "travel_seconds")
-_START = ("start", "departure", "departure_time", "time_of_day")
-_METRES = ("metres", "meters", "distance_m", "distance_metres", "distance_meters")
+_ID = ("id", "point_id", "point", "zone_id", "zone", "name")
+_NORTH, _EAST = ("lat", "latitude"), ("lon", "lng", "longitude", "long")
+_MOST_STEPS = 500_000_000  # of the search for ways round missing pairs
+
+
+class _Points(NamedTuple):
+    nodes: Places
+    degrees: bool
+    names: pl.Series
 
 
 def read_matrix(path: Path, points: Path | None, reach: float | None) -> Network:
-    """Read one row per pair and period. Without a time, a pair is unreachable.
+    """Read one row per pair and period, or a square with a row and a column for each point.
 
-    Points are ids into a table of `points`, or else coordinates in each row. Raises InputError.
+    Points are ids into a table of `points`, or else coordinates in each row. A pair without a
+    time goes by way of another point. Raises InputError.
     """
-    table = read_table(path, expect=[*_ENDS[0], *_ENDS[1], *_MINUTES, *_SECONDS])
-    nodes, degrees, (tails, heads) = _inline(table) if points is None else _by_id(table, points)
-    starts, periods = np.unique(_starts(table), return_inverse=True)
-    count = len(nodes)
-    if count > MAX_ANCHORS or len(starts) * count**2 > MAX_ENTRIES:
-        raise InputError(
-            f"{table.name} has {count:,} points and {len(starts):,} periods. The limits are "
-            f"{MAX_ANCHORS:,} points and {MAX_ENTRIES:,} times in all."
-        )
-    given = _minutes(table)
-    minutes = np.full((len(starts), count, count), np.nan)
-    minutes[periods, tails, heads] = given
-    kept = minutes[periods, tails, heads]
-    table.require(
-        (kept == given) | (np.isnan(kept) & np.isnan(given)),
-        "a later row gives this pair another time for the same period",
-    )
-    minutes[:, np.arange(count), np.arange(count)] = 0.0
-    connected = _complete_part(np.isnan(minutes.sum(axis=0)))
-    if connected.sum() < 2:
-        raise InputError(f"{table.name} has no two points with times both ways in every period.")
+    table = read_table(path, expect=[*_ENDS[0], *_ENDS[1], "minutes", "seconds"])
+    if not len(table):
+        raise InputError(f"{table.name} has a header and no rows.")
+    known, ends = _inline(table) if points is None else (_read_points(points), None)
+    size, places = len(known.nodes), flatten(known.nodes, known.degrees)
+    _check_size(table, size, 1)
+    metres = np.abs(places[:, None] - places)
+    if (
+        ends is None
+        and table.columns[1:]
+        and pl.Series(table.columns[1:]).is_in(known.names.implode()).all()
+    ):
+        starts, minutes = np.zeros(1), _square(table, known, metres)
+    else:
+        tails, heads = _by_id(table, known, str(points and points.name)) if ends is None else ends
+        starts, minutes = _by_pair(table, tails, heads, metres)
+    table.note_unused()
+    diagonal = np.arange(size)
+    if (minutes[:, diagonal, diagonal] > 0).any():
+        table.note(f"{table.name}: the time from a point to itself is not used.")
+    minutes[:, diagonal, diagonal] = 0.0
+    connected = _mend(table, minutes, known.names)
 
-    places, anchors = flatten(nodes, degrees), np.flatnonzero(connected)
-    metres, lengths = (
-        np.abs(places[:, None] - places),
-        table.numbers(*_METRES, default=np.nan, minimum=0),
-    )
-    known = ~np.isnan(lengths)
-    metres[tails[known], heads[known]] = lengths[known]
+    anchors = np.flatnonzero(connected)
     if starts[0] > 0:  # The last period runs on through midnight.
         starts, minutes = np.append(0.0, starts), np.concatenate([minutes[-1:], minutes])
     spacing = float(np.median(nearest(places)(places, 2)[0][:, 1]))
     return Network(
         table.name,
-        nodes,
-        degrees,
+        known.nodes,
+        known.degrees,
         connected,
         anchors,
         starts,
@@ -70,60 +81,152 @@ def read_matrix(path: Path, points: Path | None, reach: float | None) -> Network
     )
 
 
+def _check_size(table: Table, size: int, periods: int) -> None:
+    if size > MAX_ANCHORS or periods * size**2 > MAX_ENTRIES:
+        raise InputError(
+            f"{table.name} has {size:,} points and {periods:,} periods. The limits are "
+            f"{MAX_ANCHORS:,} points and {MAX_ENTRIES:,} times in all."
+        )
+
+
+def _by_pair(
+    table: Table, tails: NDArray[np.intp], heads: NDArray[np.intp], metres: Floats
+) -> tuple[Floats, Floats]:
+    """Return the periods' starts and minutes, and put the table's lengths into `metres`."""
+    periods, straight = read_periods(table), metres[tails, heads]
+    _check_size(table, len(metres), len(periods.starts))
+    given, lengths = read_minutes(table, straight), read_metres(table, straight)
+    minutes = np.full((len(periods.starts), *metres.shape), np.nan)
+    agrees = np.ones(len(table), bool)
+    for period, times in enumerate(minutes):
+        rows = periods.rows(period)
+        times[tails[rows], heads[rows]] = given[rows]
+        kept = times[tails[rows], heads[rows]]
+        agrees[rows] &= (kept == given[rows]) | (np.isnan(kept) & np.isnan(given[rows]))
+    table.require(agrees, "a later row gives this pair another time for the same period")
+    known = ~np.isnan(lengths)
+    metres[heads[known], tails[known]] = lengths[known]  # unless the way back has its own
+    metres[tails[known], heads[known]] = lengths[known]
+    if (metres[tails[known], heads[known]] != lengths[known]).any():
+        table.note(f"{table.name}: a pair's length differs between rows, and the last is used.")
+    return periods.starts, minutes
+
+
+def _square(table: Table, known: _Points, metres: Floats) -> Floats:
+    """Return the minutes of a square, whose corner may name their unit."""
+    corner, *columns = table.columns
+    tails, heads = _look_up(table, corner, known, "the points"), known.names.to_list()
+    table.require(pl.Series(tails).is_first_distinct().to_numpy(), "repeats an earlier point")
+    values = np.full(metres.shape, np.nan)
+    for column in columns:
+        values[tails, heads.index(column)] = table.numbers(column, default=np.nan)
+    if (unit := unit_in(corner, TIME_WORDS)) is None:
+        if (unit := likely_time_unit(values, metres)) is None:
+            raise InputError(f"{table.name}: write minutes or seconds in the top left cell.")
+        table.note(f"{table.name} is read as {unit}. If not, write the unit in the top left cell.")
+    return in_minutes(table, "each time", values, unit, metres)[None]
+
+
 def _positions(table: Table, stems: list[str]) -> tuple[Places, bool]:
     def names(*axes: str) -> list[str]:
         return [stem + axis for stem in stems for axis in axes]
 
-    if table.find(*names("x")) and not table.find(*names("lat", "latitude")):
-        return table.numbers(*names("x")) + 1j * table.numbers(*names("y")), False
-    north = table.numbers(*names("lat", "latitude"), minimum=-90, maximum=90, grouped=False)
-    return table.numbers(*names("lon", "lng", "longitude"), grouped=False) + 1j * north, True
+    if table.find(*names("x")) and not table.find(*names(*_NORTH)):
+        return metres_on_plane(table, names("x"), names("y")), False
+    return degrees(table, names(*_NORTH), names(*_EAST)), True
 
 
-def _inline(table: Table) -> tuple[Places, bool, NDArray[np.intp]]:
-    if not table.find(*(f"{s}_{axis}" for s in _ENDS[0] for axis in ("lat", "latitude", "x"))):
+def _inline(table: Table) -> tuple[_Points, NDArray[np.intp]]:
+    if not table.find(*(f"{s}_{axis}" for s in _ENDS[0] for axis in (*_NORTH, "x"))):
         raise InputError(
             f"{table.name} does not say where its points are. Set travel_points, or add the "
             "columns from_lat, from_lon, to_lat and to_lon."
         )
-    (tails, degrees), (heads, _) = (_positions(table, [f"{s}_" for s in end]) for end in _ENDS)
+    (tails, in_degrees), (heads, _) = (_positions(table, [f"{s}_" for s in end]) for end in _ENDS)
     nodes, ends = np.unique(np.concatenate([tails, heads]), return_inverse=True)
-    return nodes, degrees, ends.reshape(2, -1)
+    first, second = map(pl.Series, (nodes.real, nodes.imag)[:: -1 if in_degrees else 1])
+    names = pl.select(pl.format("({}, {})", first, second)).to_series()
+    return _Points(nodes, in_degrees, names), ends.reshape(2, -1)
 
 
-def _by_id(table: Table, path: Path) -> tuple[Places, bool, NDArray[np.intp]]:
+def _read_points(path: Path) -> _Points:
     points = read_table(path, expect=["id", "lat", "lon", "x", "y"])
-    ids = pl.Series(
-        points.text("id", "point_id", "point", "zone_id", "zone", "name"), dtype=pl.String
-    )
+    if not len(points):
+        raise InputError(f"{points.name} has a header and no rows.")
+    ids = pl.Series(points.text(*_ID), dtype=pl.String)
     points.require(ids.is_first_distinct().to_numpy(), "repeats an earlier id")
-    ends = []
-    for stems in _ENDS:
-        column = table.column(*stems, *(f"{stem}_id" for stem in stems))
-        found = (
-            table.as_text(column).replace_strict(ids, np.arange(len(ids)), default=-1).to_numpy()
+    known = _Points(*_positions(points, [""]), ids)
+    points.note_unused()
+    return known
+
+
+def _by_id(table: Table, known: _Points, source: str) -> list[NDArray[np.intp]]:
+    names = ([stem + end for end in ("", "_id", "_zone", "_point") for stem in s] for s in _ENDS)
+    return [_look_up(table, table.column(*each), known, source) for each in names]
+
+
+def _look_up(table: Table, column: str, known: _Points, source: str) -> NDArray[np.intp]:
+    numbers = np.arange(len(known.names))
+    found = table.as_text(column).replace_strict(known.names, numbers, default=-1).to_numpy()
+    if (found < 0).any():
+        row = np.argmin(found)
+        raise table.error(row, f"{table.quote(column, row)} is not a point of {printable(source)}")
+    return found
+
+
+def _mend(table: Table, minutes: Floats, names: pl.Series) -> NDArray[np.bool_]:
+    """Fill in missing pairs where the table allows, name them, and return the usable points."""
+
+    def pairs(which: NDArray[np.bool_]) -> str:
+        first = (divmod(int(cell), len(names)) for cell in np.flatnonzero(which)[:5])
+        listed = ", ".join(printable(f"{names[a]}->{names[b]}") for a, b in first)
+        return f"{count(int(which.sum()), 'pair')}: {listed}{', …' * bool(which.sum() > 5)}"
+
+    given = ~np.isnan(minutes).all(axis=0)
+    if (given & given.T).sum() == len(names) < given.sum():
+        table.note(f"{table.name} gives each pair one way only, so the way back takes as long.")
+        minutes[:] = np.fmin(minutes, minutes.transpose(0, 2, 1))
+    before = np.isnan(minutes).any(axis=0)
+    if before.any():
+        _go_round(minutes)
+    after = np.isnan(minutes).any(axis=0)
+    if (filled := before & ~after).any():
+        table.note(
+            f"{table.name} is missing the time of {pairs(filled)}. Each is taken by way of the "
+            "other points."
         )
-        if (found < 0).any():
-            row = np.argmin(found)
-            raise table.error(row, f"{table.quote(column, row)} is not a point of {points.name}")
-        ends.append(found)
-    return *_positions(points, [""]), np.array(ends)
+    connected = _complete_part(after)
+    if connected.sum() < 2:
+        raise InputError(
+            f"{table.name} has no two points with times both ways in every period. It is missing "
+            f"the time of {pairs(after)}."
+        )
+    if after.any():
+        lost = printable(", ".join(names.filter(~connected).head(5)))
+        table.note(
+            f"{table.name} is missing the time of {pairs(after)}. That cuts off "
+            f"{count(int((~connected).sum()), 'point')}, starting with {lost}."
+        )
+    return connected
 
 
-def _starts(table: Table) -> NDArray[np.float64]:
-    if not len(table):
-        raise InputError(f"{table.name} has a header and no rows.")
-    by_hour = table.find("hour") is not None
-    starts = 60 * table.numbers("hour") if by_hour else table.minutes(*_START, default=0.0)
-    table.require((starts >= 0) & (starts < MINUTES_PER_DAY), "must start from 00:00 to 23:59")
-    return starts
-
-
-def _minutes(table: Table) -> NDArray[np.float64]:
-    for names, per_minute in ((_MINUTES, 1), (_SECONDS, 60)):
-        if table.find(*names):
-            return table.numbers(*names, default=np.nan, minimum=0) / per_minute
-    raise InputError(f"{table.name} needs a column named minutes or seconds, which gives the unit.")
+def _go_round(minutes: Floats) -> None:
+    """Give missing pairs the quickest way through other points, as far as the budget allows."""
+    budget, size = _MOST_STEPS, minutes.shape[1]
+    for times in minutes:
+        while True:
+            missing = np.isnan(times)
+            # A point with no way out, or none in, is not worth a search.
+            open_ = missing & (missing.sum(1) < size - 1)[:, None] & (missing.sum(0) < size - 1)
+            budget -= int(open_.sum()) * size
+            if budget < 0:
+                return
+            known = times.copy()
+            for tail in np.flatnonzero(open_.any(axis=1)):
+                heads = np.flatnonzero(open_[tail])
+                times[tail, heads] = np.fmin.reduce(known[tail, :, None] + known[:, heads])
+            if np.isnan(times).sum() == missing.sum():
+                break
 
 
 def _complete_part(missing: NDArray[np.bool_]) -> NDArray[np.bool_]:

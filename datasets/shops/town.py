@@ -56,6 +56,8 @@ def read_restaurants(path: str) -> tuple[Places, complex]:
         raise InputError(f"{table.name} has no restaurants. Add rows of id, latitude, longitude.")
     north = table.numbers("latitude", "lat", minimum=-85, maximum=85, grouped=False)
     east = table.numbers("longitude", "lon", "lng", minimum=-180, maximum=180, grouped=False)
+    table.used.add(table.find("id") or "id")  # It only numbers the rows.
+    table.note_unused()
     centre = complex(np.median(east), np.median(north))
     if abs(project(centre.imag, centre.real, DOWNTOWN)) < TOWN_RADIUS:
         centre = DOWNTOWN

@@ -126,7 +126,7 @@ def read_instance(folder: Path) -> Day:
     rates = Rates(
         per_order=parameter("pay per order"), minimum_per_hour=parameter("guaranteed pay per hour")
     )
-    return make_day(
+    day = make_day(
         folder.name,
         make_orders(
             placed=placed,
@@ -149,3 +149,6 @@ def read_instance(folder: Path) -> Day:
         ),
         pay=Pay(dedicated=rates, crowd=rates),
     )
+    for table in (orders, restaurants, couriers, parameters):
+        table.note_unused()
+    return day

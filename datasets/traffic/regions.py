@@ -1,6 +1,7 @@
 """A user's map of regions: outlines, or centres that each claim the places nearest to them."""
 
 import json
+import logging
 import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..reading import read_table
+from ..reading import printable, read_table
 from ..reading.files import BLANKS
+from ..reading.guessing import degrees, metres_on_plane
 from ..reading.limits import read_bytes
 
 MAX_REGIONS = 500
@@ -40,12 +42,12 @@ def read_regions(path: str) -> Regions:
     """Read GeoJSON, or a table of points by region. Raises InputError."""
     name = Path(path).name
     geojson = {".json", ".geojson"} & set(Path(name.lower()).suffixes)
-    shapes, degrees = (_from_geojson(Path(path)), True) if geojson else _from_table(path)
+    shapes, in_degrees = (_from_geojson(Path(path)), True) if geojson else _from_table(path)
     if not 0 < len(shapes) <= MAX_REGIONS:
         raise InputError(f"{name} has {len(shapes):,} regions; it needs 1 to {MAX_REGIONS}.")
     if sum(len(ring) for rings in shapes.values() for ring in rings) > MAX_CORNERS:
         raise InputError(f"{name} has over {MAX_CORNERS:,} corners. Simplify the outlines.")
-    regions = Regions(name, tuple(shapes), tuple(map(tuple, shapes.values())), degrees)
+    regions = Regions(name, tuple(shapes), tuple(map(tuple, shapes.values())), in_degrees)
     for region, rings in shapes.items():
         sizes = [len(ring) for ring in rings]
         if not (sizes == [1] if regions.centres else min(sizes) >= 3):
@@ -58,16 +60,16 @@ def read_regions(path: str) -> Regions:
 
 def _from_table(path: str) -> tuple[dict[str, list[Ring]], bool]:
     table = read_table(path, expect=["region", "x", "y", "lat", "lon", "latitude", "longitude"])
-    names, degrees = table.text(*_NAME_KEYS), table.find("latitude", "lat") is not None
-    if degrees:
-        north = table.numbers("latitude", "lat", minimum=-90, maximum=90, grouped=False)
-        east = table.numbers("longitude", "lon", "lng", minimum=-180, maximum=180, grouped=False)
+    names, in_degrees = table.text(*_NAME_KEYS), table.find("latitude", "lat") is not None
+    if in_degrees:
+        places = degrees(table, ("latitude", "lat"), ("longitude", "lon", "lng", "long"))
     else:
-        east, north = (table.numbers(axis, minimum=-1e8, maximum=1e8) for axis in "xy")
+        places = metres_on_plane(table, ["x"], ["y"])
+    table.note_unused()
     points: dict[str, list[complex]] = {}
-    for name, point in zip(names, east + 1j * north, strict=True):
+    for name, point in zip(names, places, strict=True):
         points.setdefault(name, []).append(point)
-    return {name: [np.array(ring)] for name, ring in points.items()}, degrees
+    return {name: [np.array(ring)] for name, ring in points.items()}, in_degrees
 
 
 def _from_geojson(path: Path) -> dict[str, list[Ring]]:
@@ -80,6 +82,7 @@ def _from_geojson(path: Path) -> dict[str, list[Ring]]:
     if not isinstance(features, list):
         raise InputError(f"{path.name} is not a GeoJSON FeatureCollection. Export it as one.")
     shapes: dict[str, list[Ring]] = {}
+    keys: dict[str, None] = {}
     for number, feature in enumerate(features, 1):
         where = f"{path.name}, feature {number}"
         try:
@@ -95,6 +98,11 @@ def _from_geojson(path: Path) -> dict[str, list[Ring]]:
                 "Export it in WGS 84."
             )
         shapes.setdefault(name, []).extend(rings)
+        keys |= dict.fromkeys(feature.get("properties") or {})
+    if unused := [printable(key) for key in keys if key.lower() not in _NAME_KEYS]:
+        logging.getLogger("courierlab").warning(
+            "%s: of the features' properties, %s are not used.", path.name, ", ".join(unused[:20])
+        )
     return shapes
 
 

@@ -1,29 +1,24 @@
 """A table of speeds by region and period of the day."""
 
-import re
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, suggest
 from ..reading import Table, printable, read_table
+from ..reading.guessing import clock, times_of_day
+from ..reading.header import loose
+from ..reading.names import METRES_PER_MINUTE, SpeedUnit, speed_unit_in
 from ..travel import MINUTES_PER_DAY
 
-Unit = Literal["m/min", "km/min", "km/h", "mph", "m/s"]
-METRES_PER_MINUTE = {
-    "m/min": 1.0, "km/min": 1000.0, "km/h": 1000 / 60, "mph": 1609.344 / 60, "m/s": 60.0
-}  # fmt: skip
-_SPELLINGS = {
-    "mmin": "m/min", "mpermin": "m/min", "kmmin": "km/min", "kmpermin": "km/min", "kmh": "km/h",
-    "kmph": "km/h", "kph": "km/h", "mph": "mph", "ms": "m/s", "mps": "m/s",
-}  # fmt: skip
+Unit = SpeedUnit
 
 MAX_ENTRIES = 20_000_000
 """Of a travel model's table: periods x regions x regions."""
 
 SLOWEST, FASTEST = 1.0, 20_000.0
+_USUAL = (2.0, 130.0)  # km/h
 _SURELY_METRES_PER_MINUTE = 150.0  # No street is this fast in any of the other units.
 
 
@@ -58,7 +53,8 @@ def read_speeds(path: str, regions: tuple[str, ...] | None, unit: Unit | None) -
         fix = suggest(printable(names[row]), map(printable, regions))
         fix += " More regions need a map: set traffic.regions." if len(regions) == 1 else ""
         raise table.error(row, f"region {names[row]!r} is unknown. {fix}")
-    speed, (start, end) = _speeds(table, names, unit), _periods(table)
+    speed, (start, end) = _speeds(table, names, unit), _periods(table, region)
+    table.note_unused()
     starts = np.union1d(start, 0.0)
     if len(starts) * len(regions) ** 2 > MAX_ENTRIES:
         raise InputError(
@@ -77,10 +73,10 @@ def read_speeds(path: str, regions: tuple[str, ...] | None, unit: Unit | None) -
 
 def _speeds(table: Table, names: NDArray[np.object_], unit: Unit | None) -> NDArray[np.float64]:
     """Return metres per minute, taking the unit from the column's name or from the setting."""
-    letters = {column: re.sub("[^a-z]", "", column.lower()) for column in table.columns}
-    found = [column for column in table.columns if letters[column].startswith("speed")]
+    found = [column for column in table.columns if loose(column).startswith("speed")]
+    found = found or [column for column in table.columns if "speed" in loose(column)]
     column = found[0] if len(found) == 1 else table.column("speed")
-    named = _SPELLINGS.get(letters[column].removeprefix("speed"))
+    named = speed_unit_in(column)
     if named and unit and named != unit:
         raise InputError(
             f"{table.name} has the column {column!r}, but traffic.unit is {unit!r}. Change one."
@@ -100,12 +96,29 @@ def _speeds(table: Table, names: NDArray[np.object_], unit: Unit | None) -> NDAr
         if wrong.any():
             row = np.argmax(wrong)
             raise table.error(row, f"region {names[row]!r} has a speed of {given[row]:g}. {rule}")
+    if not _USUAL[0] <= (km_h := 0.06 * float(np.median(speed))) <= _USUAL[1]:
+        table.note(
+            f"{table.name}: in {named or unit or 'm/min'}, the usual speed is {km_h:,.3g} km/h. "
+            "Is that the unit?"
+        )
     return speed
 
 
-def _periods(table: Table) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return starts within the day, and ends after them: past 1440 if over midnight."""
-    start, end = table.minutes("start", "from"), table.minutes("end", "to", "until")
+def _periods(
+    table: Table, region: NDArray[np.intp]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return starts within the day, and ends after them: past 1440 if over midnight.
+
+    Without a column of ends, a period lasts until its region's next.
+    """
+    first = table.column("start", "from", "start_time", "start_hour", "hour", "time")
+    last = table.find("end", "to", "until", "end_time", "end_hour")
+    start, *ends = times_of_day(table, *filter(None, (first, last)))
+    end = ends[0] if ends else start.copy()
+    for number in () if ends else np.unique(region):
+        rows = np.flatnonzero(region == number)
+        rows = rows[np.argsort(start[rows])]
+        end[rows] = np.roll(start[rows], -1)
     within = (np.minimum(start, end) >= 0) & (np.maximum(start, end) <= MINUTES_PER_DAY)
     table.require(within, "start and end must lie between 00:00 and 24:00")
     start = start % MINUTES_PER_DAY
@@ -127,16 +140,11 @@ def _check_cover(
         ends, resumes = end[rows].item(k), following.item(k)
         if ends < resumes:
             raise InputError(
-                f"{table.name}: region {name!r} has a gap in its periods from {_clock(ends)} to "
-                f"{_clock(resumes)}. Add a row, so that they cover all 24 hours."
+                f"{table.name}: region {name!r} has a gap in its periods from {clock(ends)} to "
+                f"{clock(resumes)}. Add a row, so that they cover all 24 hours."
             )
         raise table.error(
             rows[(k + 1) % len(rows)],
-            f"region {name!r} has a period from {_clock(resumes)} that overlaps the one in row "
-            f"{table.rows[rows[k]]}, which runs to {_clock(ends)}. Shorten one",
+            f"region {name!r} has a period from {clock(resumes)} that overlaps the one in row "
+            f"{table.rows[rows[k]]}, which runs to {clock(ends)}. Shorten one",
         )
-
-
-def _clock(minute: float) -> str:
-    hours, minutes = divmod(round(minute) % 1440, 60)
-    return f"{hours:02d}:{minutes:02d}"

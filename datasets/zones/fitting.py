@@ -104,4 +104,5 @@ def read_borders(path: str | Path, names: tuple[str, ...]) -> NDArray[np.bool_]:
             if name not in number:
                 raise table.error(row, f"there is no zone {name!r}. {suggest(name, names)}")
         borders[number[zone], number[neighbour]] = zone != neighbour
+    table.note_unused()
     return borders | borders.T

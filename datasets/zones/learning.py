@@ -52,6 +52,7 @@ def read_moves(path: str | Path, rules: ZoneRules) -> tuple[Iterable[Observation
     number: dict[tuple[str, ...], int] = {}
     moments = zip(table.text("epoch"), *keys, strict=True)
     epoch = np.array([number.setdefault(moment, len(number)) for moment in moments], np.int64)
+    table.note_unused()
 
     heat, given = np.full((len(number), len(places)), -1), np.isfinite(level)
     heat[epoch[given], origin[given]] = level[given]

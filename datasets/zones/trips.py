@@ -63,6 +63,7 @@ def read_areas(path: str | Path) -> dict[str, str]:
             raise table.error(row, "needs both an area and a zone. Fill it in or delete the row.")
         if zones.setdefault(area, zone) != zone:
             raise table.error(row, f"area {area!r} is already in {zones[area]!r}. Keep one row.")
+    table.note_unused()
     return zones
 
 
@@ -130,6 +131,8 @@ def read_trips(
     # A file of evening trips says nothing of mornings: count only the times of day that it has.
     epoch = (minute // epoch_minutes).astype(np.int64)
     dates = np.unique(date[np.isfinite(clock)])
+    minutes = _minutes(table, start)
+    table.note_unused()
     return Trips(
         table.name,
         names,
@@ -139,7 +142,7 @@ def read_trips(
         within[keep],
         (np.searchsorted(dates, date) * (epoch.max() + 1) + epoch)[within],
         len(dates) * len(np.unique(epoch[within])),
-        _minutes(table, start)[keep],
+        minutes[keep],
         dropped,
     )
 

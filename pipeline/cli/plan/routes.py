@@ -16,7 +16,9 @@ from ..common.options import ROUTE_SEARCH, TRACKING, Json, OptionalOut, forwards
     **TRACKING,
 )
 def routes(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A Li & Lim or Cordeau file.")],
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A Li & Lim, Cordeau or Sartori & Buriol file.")
+    ],
     out: OptionalOut = None,
     json: Json = False,
     **options: Any,

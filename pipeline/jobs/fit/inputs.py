@@ -41,6 +41,11 @@ def open_log(folder: Path, shown: str) -> tuple[Log, list[str]]:
         raise InputError(
             f"{shown} holds no imported log. Run `courierlab import ORDERS --out DIR`, and fit DIR."
         )
+    if log.cities:
+        raise InputError(
+            f"The log in {shown} holds {len(log.cities)} cities. Fit each by itself, starting with "
+            f"`courierlab fit {shown}/cities/{min(log.cities)}`."
+        )
     timed = log.orders["delivered_at"].count()
     if not timed:
         raise InputError(

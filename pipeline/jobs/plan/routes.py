@@ -1,4 +1,4 @@
-"""Plan routes for one Li & Lim or Cordeau file."""
+"""Plan routes for one benchmark file."""
 
 from functools import partial
 from typing import Any
@@ -32,7 +32,7 @@ def plan_routes(
     """Route pickups and deliveries with the fewest vehicles, then the least distance.
 
     Args:
-        file: A Li & Lim or Cordeau file.
+        file: A file in the format of Li & Lim, of Cordeau, or of Sartori and Buriol.
         out: A folder for the summary, tables and plots. By default nothing is written.
         one_sided: Drop the pickups' late bounds and the deliveries' early ones.
         track: Record the job in MLflow.

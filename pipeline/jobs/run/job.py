@@ -12,6 +12,7 @@ from ...execution.evaluation import Run, check_pairs, crossed
 from ...execution.executor import Executor
 from ...experiments.experiment import Experiment, ExperimentLike, load_experiment
 from ...experiments.manifest import FILE, Manifest
+from ...experiments.plausibility import check_sense
 from ...experiments.results import FAILURES_FILE, Results
 from ...progress import notice
 from ...storage.files import Folder, PathLike
@@ -31,6 +32,7 @@ def planned_runs(experiment: Experiment) -> list[Run]:
     """Return all the runs of an experiment. Raises InputError if some cannot work."""
     runs = crossed(experiment.scenarios, experiment.policies, experiment.days, experiment.crowds)
     check_pairs(experiment.scenarios, experiment.policies, experiment.seed)
+    check_sense(experiment.scenarios, experiment.seed)
     return runs
 
 

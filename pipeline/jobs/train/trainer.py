@@ -23,6 +23,7 @@ from ....workers.training.paths import compile_path, observe_paths
 from ....workers.training.scoring import score_day
 from ...execution.evaluation import check_pairs
 from ...execution.executor import Executor
+from ...experiments.plausibility import check_sense
 from ...experiments.sweeps import flatten
 from ...experiments.variants import PolicyVariant, ScenarioVariant
 from ...progress import progress
@@ -95,6 +96,7 @@ class Trainer:
         self.settings, self.addons = settings.model_copy(update={"values": None}), tuple(addons)
         self.scenario, self.policy, self.schedule = scenario, policy, schedule
         check_pairs([scenario], [policy.holding(self.settings)], seed)
+        check_sense([scenario], seed)
         purposes = "train", "holdout"
         split = hold_out(scenario, purposes, 3, None, schedule.holdout, one_in=5, capped=True)
         self.split = TrainingDays(seed, scenario.world.generated, *split)

@@ -12,6 +12,7 @@ from ...execution.evaluation import check_pairs, crossed
 from ...execution.executor import Executor
 from ...experiments.experiment import Experiment, ExperimentLike, load_experiment
 from ...experiments.manifest import FILE
+from ...experiments.plausibility import check_sense
 from ...experiments.validation import validate
 from ...experiments.variants import PolicyVariant
 from ...reporting.page import Code, Section, render
@@ -114,6 +115,7 @@ def tune(
     }
     read_space(variant)
     check_pairs(scenarios, [variant], experiment.seed)
+    check_sense(scenarios, experiment.seed)
     folder, name = Folder(out), experiment.name
     if folder.exists(FILE):
         raise InputError(f"{folder} holds the results of `courierlab run`. Give another --out.")

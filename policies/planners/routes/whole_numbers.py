@@ -6,7 +6,6 @@ import numpy as np
 
 from ....datasets.errors import InputError
 from ....datasets.riders.problem import RouteProblem
-from ....datasets.travel import UNIFORM
 from .solution import arcs
 
 SCALE = 10_000
@@ -28,7 +27,7 @@ class WholeProblem(NamedTuple):
 
 def in_whole_numbers(problem: RouteProblem, solver: str) -> WholeProblem:
     """Scale and round a problem. Raises InputError if `solver` could not honour its rules."""
-    if problem.travel.kind != UNIFORM or not problem.mixed_bundles:
+    if len(problem.travel.starts) > 1 or not problem.mixed_bundles:
         raise InputError(
             f"{problem.name}: the {solver} solver needs one speed all day, and bundles that may "
             "mix restaurants. Use the lns solver."

@@ -11,7 +11,9 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from courierlab.datasets.randomness.streams import DayKey
 from courierlab.pipeline import import_orders, run
+from courierlab.pipeline.experiments.experiment import load_experiment
 from courierlab.pipeline.reporting.backtest import by_order, by_run
 from support.logs import HEADER, NOON, as_text, order_rows, save
 
@@ -171,3 +173,54 @@ def test_an_import_never_replaces_the_users_own_file(cli, tmp_path):
     before = path.read_bytes()
     assert "Choose another --out" in cli("import", path, "--out", tmp_path).err
     assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(("district", "orders"), [("a", 849), ("b", 1216)])
+def test_an_eleme_district_is_one_day_on_which_all_is_delivered(data, tmp_path, district, orders):
+    import_orders(data / f"logs/eleme-{district}", tmp_path)
+    runs = run(experiment(tmp_path, "nearest"), tmp_path / "out", serial=True, track=False).runs
+    assert runs["delivered"].to_list() == [orders]
+
+
+def test_the_eleme_events_give_pickups_and_deliveries(data, tmp_path):
+    orders = import_orders(data / "logs/eleme-events", tmp_path).orders
+    events = [e for e in lines(data / "logs/eleme-events/events.csv") if e["expect_time"] != "0"]
+    assert (len(orders), orders["day"].n_unique()) == (3712, 1)
+    for action, field in (("PICKUP", "picked_up_at"), ("DELIVERY", "delivered_at")):
+        real = {
+            e["tracking_id"]: int(e["expect_time"]) for e in events if e["action_type"] == action
+        }
+        midnight = pl.col("day").str.to_date().dt.epoch("s")
+        stored = orders.select("order_id", (midnight + 60 * pl.col(field)).round()).drop_nulls()
+        assert dict(stored.rows()) == real
+
+
+def test_the_command_in_the_message_works(cli, tmp_path):
+    path = save(
+        tmp_path, as_text(order_rows(), ["order_id", "x", "t 0", "t 1", *"abcd"]), "a b.csv"
+    )
+    message = cli("import", path, "--out", tmp_path / "out", "--due", 30).err
+    assert cli(*shlex.split(message.splitlines()[-1])[1:]).status == 0
+    stored = pl.read_parquet(tmp_path / "out/orders.parquet")
+    assert stored.select("placed_at", "due_at", "pickup_lat").row(0) == (720, 750, 4.6501)
+
+
+def test_each_city_becomes_a_scenario_and_a_folder_to_fit(cli, tmp_path):
+    rows = [[*row, row[3] + timedelta(minutes=20)] for row in order_rows()]
+    north = [[f"n{r[0]}", *r[1:4], r[4] + 3, r[5], r[6] + 3, *r[7:]] for r in rows[:6]]
+    header, out = [*HEADER, "delivered_at"], tmp_path / "out"
+    done = cli("import", save(tmp_path, as_text(rows + north, header)), "--out", out)
+    assert f"courierlab fit {out}/cities/city-1" in done.out
+    assert json.loads((out / "cities/city-2/import.json").read_text())["derived"] == ["shifts"]
+    written = load_experiment(out / "experiment.toml")
+    assert "anticipate" in [policy.name for policy in written.policies]
+    sizes = {s.name: len(s.world.day(DayKey(1, "2026-03-14")).orders) for s in written.scenarios}
+    assert sizes == {"city-1": 12, "city-2": 6}
+    assert "cities/city-1" in cli("fit", out).err
+
+    import_orders(pl.DataFrame(rows, header, orient="row"), out)
+    assert [s.name for s in load_experiment(out / "experiment.toml").scenarios] == ["city"]
+    assert not list(out.glob("cities/*/*"))
+    (out / "experiment.toml").write_text("# mine")
+    import_orders(pl.DataFrame(rows, header, orient="row"), out)
+    assert (out / "experiment.toml").read_text() == "# mine"

@@ -1,0 +1,32 @@
+"""Stop an experiment whose scenarios make no sense, before anything runs."""
+
+import logging
+from collections.abc import Sequence
+
+from ...datasets.errors import InputError
+from ...datasets.nonsense import Nonsense, find_nonsense
+from ...datasets.randomness.streams import DayKey
+from .variants import ScenarioVariant
+
+
+def check_sense(scenarios: Sequence[ScenarioVariant], seed: int) -> None:
+    """Warn of nonsense in each scenario. Raises InputError if no scenario's results could count.
+
+    One hopeless scenario among others is only a warning, since a sweep may mean to reach it.
+    """
+    found = [(scenario, _nonsense(scenario, seed)) for scenario in scenarios]
+    lines = [f"Scenario {scenario.name}: {each.cause}" for scenario, each in found if each]
+    if lines and all(each and each.fatal for _, each in found):
+        raise InputError("\n".join(lines[:5]))
+    for line in lines:
+        logging.getLogger("courierlab").warning("Warning: %s", line)
+
+
+def _nonsense(scenario: ScenarioVariant, seed: int) -> Nonsense | None:
+    world = scenario.world
+    if scenario.settings.simulator != "points":
+        return None
+    try:
+        return find_nonsense(world.names(1), lambda name: world.day(DayKey(seed, name)))
+    except InputError as error:
+        raise InputError(f"{scenario.where}: {error}") from error
