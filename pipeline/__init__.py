@@ -12,6 +12,7 @@ _HOMES = {
     "Results": "experiments.results",
     "RunsFailed": "errors",
     "calibrate": "jobs.calibrate",
+    "check_dispatcher": "jobs.check.job",
     "compare": "analysis.statistics",
     "demo": "jobs.starters",
     "dry_run": "jobs.run.dry_run",
@@ -30,6 +31,7 @@ _HOMES = {
     "report": "jobs.run.report",
     "reproduce": "studies.reproducing",
     "run": "jobs.run.job",
+    "serve": "jobs.serve.job",
     "train": "jobs.train",
     "tune": "jobs.tune",
 }

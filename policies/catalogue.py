@@ -16,6 +16,7 @@ POLICIES = {
     "anticipate": "dispatch.anticipate.policy:Anticipate",
     "incumbent": "dispatch.incumbent:Incumbent",
     "as-logged": "dispatch.as_logged:AsLogged",
+    "remote": "dispatch.remote.policy:Remote",
     "zone-stay": "zones.policies:ZoneStay",
     "zone-managed": "zones.policies:ZoneManaged",
     "heatmap-greedy": "zones.policies:HeatmapGreedy",

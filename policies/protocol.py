@@ -102,6 +102,10 @@ class Names:
         """Return the id of each row of `view.couriers`."""
         return self._of.courier_ids[: len(view.couriers)]
 
+    def roster(self) -> NDArray[Any]:
+        """Return the id of each row of `Context.roster`."""
+        return self._of.courier_ids[~self._of.couriers["crowd"]]
+
     def restaurants(self, orders: Records) -> list[str]:
         """Return the id of each order's restaurant: r1, r2, ... where the day names none."""
         numbers, ids = orders["restaurant"].tolist(), self._of.restaurant_ids
@@ -125,6 +129,7 @@ class Context:
             future, for looking ahead. See `Simulation.fork_sampled`.
         names: The ids of the orders, couriers and restaurants in a view.
         cleanup: Unwound when the run ends, even if it fails. Give it what must be closed.
+        roster: The `COURIER` rows of the dedicated couriers, with which `view.couriers` begins.
     """
 
     rules: Rules
@@ -137,6 +142,7 @@ class Context:
     fork: Callable[..., Any] | None = None
     names: Names | None = None
     cleanup: ExitStack = field(default_factory=ExitStack)
+    roster: Records | None = None
 
 
 Decide = Callable[[View], Decision | Heatmap | Records | None]

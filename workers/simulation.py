@@ -126,6 +126,18 @@ class Simulation:
             open_orders[:n_open], on_duty[:n_on_duty], self.day.rules, self._travels.planned,
         ))  # fmt: skip
 
+    @property
+    def now(self) -> float:
+        """The time of the present pause, in minutes after midnight."""
+        return self._now
+
+    @property
+    def legs(self) -> Records:
+        """A read-only window on the trips begun so far, with times that no policy knows yet."""
+        legs = self._state.legs[: self._state.counts["legs"][0]]
+        legs.flags.writeable = False
+        return legs
+
     def decide(self) -> Any:
         """Return the policy's decision for the present view, without applying it."""
         return self._actors[self._dispatcher][1].decide(self.view)

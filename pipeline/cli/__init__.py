@@ -30,6 +30,8 @@ COMMANDS = {
     "tune": "tune:tune",
     "train": "train:train",
     "read-trial": "read_trial:read_trial",
+    "serve": "serve:serve",
+    "check": "serve:check",
     "reproduce": "reproduce:reproduce",
 }
 PLANNERS = {
@@ -104,6 +106,13 @@ def execute(arguments: Sequence[str]) -> int:
         notice(f"Error: {reason}. {advice}".strip())
         wrong_path = (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError)
         return BAD_INPUT if isinstance(error, (*wrong_path, FileExistsError)) else FAILED
+    except Exception as error:
+        if (exchange := getattr(error, "exchange", None)) is None:
+            raise
+        from ..execution.exchanges import save_exchange
+
+        notice(f"Error: {error} {save_exchange(exchange)}")
+        return FAILED
     return 0
 
 

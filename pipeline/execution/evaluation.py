@@ -20,6 +20,7 @@ from ..storage.columns import ID, KEYS, in_order
 from ..storage.store import FAILURES, KEY_TYPES, Store, scan, stack
 from .batch_sizes import BatchSizer
 from .batches import BatchResult, run_batch
+from .exchanges import MAX_EXCHANGES, save_exchange
 from .executor import Executor
 from .tasks import Batch, Failure, Task
 
@@ -157,7 +158,11 @@ def evaluate_runs(
                 task = batch.tasks[position]
                 traced[task.scenario, task.policy] += 1
                 brief = traced[task.scenario, task.policy] > MAX_TRACEBACKS
-                failures.append((*task[:5], *failure[:2], "" if brief else failure.traceback))
+                kind, message, trace, exchange = failure
+                if exchange and traced[task.scenario, task.policy] <= MAX_EXCHANGES:
+                    folder = store.folder if store else None
+                    message += f" {save_exchange(exchange, folder, task.run_id)}"
+                failures.append((*task[:5], kind, message, "" if brief else trace))
             tables = {name: pl.DataFrame(table) for name, table in done.tables.items()}
             if store is None:
                 for name, frame in tables.items():

@@ -46,6 +46,7 @@ class Failure(NamedTuple):
     kind: str  # "error", "time limit", "crash" or "worker lost"
     message: str
     traceback: str = ""
+    exchange: bytes | None = None  # the last request to a remote dispatcher, and its answer
 
 
 Result = tuple[Outcome | Failure, float]
@@ -74,6 +75,8 @@ def run_tasks(
             deadline(limit)
             result = run_day(day, recipe.build(), key, batch.keep)
         except (Exception, SystemExit) as error:
-            result = Failure("error", f"{type(error).__name__}: {error}", traceback.format_exc())
+            message, exchange = f"{type(error).__name__}: {error}", getattr(error, "exchange", None)
+            exchange = exchange if isinstance(exchange, bytes) else None
+            result = Failure("error", message, traceback.format_exc(), exchange)
         deadline(None)
         yield result, time.perf_counter() - started

@@ -19,6 +19,7 @@ from ...datasets.errors import InputError, suggest
 from ...datasets.scenario import Source, World
 from ...datasets.sources import SOURCES, source_class
 from ...policies.catalogue import POLICIES, policy_class
+from ...policies.dispatch.remote.policy import Remote
 from ...policies.loading import UserClass, find_class
 from ..storage.inputs import code_digest, digest, localise, locate, version
 from .recipes import Recipe
@@ -151,7 +152,11 @@ def load_policy(
     recipe = Recipe(maker, arguments)
     with _blamed(where, Exception):
         policy = recipe.build()
-        if opened and callable(getattr(policy, "open", None)):
+        if opened and isinstance(policy, Remote):
+            greeted = policy.open(locate("", base))
+            recipe = dataclasses.replace(recipe, opened=cloudpickle.dumps(greeted))
+            code = greeted.version
+        elif opened and callable(getattr(policy, "open", None)):
             recipe = dataclasses.replace(recipe, opened=cloudpickle.dumps(policy.open()))
     if "relocation" in table:
         recipe = dataclasses.replace(recipe, relocation=table["relocation"])

@@ -15,7 +15,7 @@ from courierlab.workers.simulation import simulate
 from support.days import random_day, street
 
 KEY = DayKey(1, "test")
-NEED_MORE = {"incumbent", "as-logged"}  # than a day and their defaults
+NEED_MORE = {"incumbent", "as-logged", "remote"}  # than a day and their defaults
 DISPATCHERS = [name for name, where in POLICIES.items() if where.startswith("dispatch.")]
 pytestmark = pytest.mark.parametrize("name", [n for n in DISPATCHERS if n not in NEED_MORE])
 

@@ -40,6 +40,7 @@ def start_policy(
     The caller unwinds `cleanup` when the run is over.
     """
     travel, names = planned_travel(day), Names(day)
+    roster = day.couriers[: np.count_nonzero(~day.couriers["crowd"])]
     actors = []
     for turn, member in enumerate(members_of(policy, day)):
         name, interval = type(member).__name__, getattr(member, "interval", None)
@@ -54,7 +55,7 @@ def start_policy(
         rng = key.of_crowd(f"policy {turn}")
         context = Context(
             day.rules, day.pay, travel, day.forecast, rng, day.heatmap_response, hindsight, fork,
-            names, cleanup,
+            names, cleanup, roster,
         )  # fmt: skip
         decide: Any = member.start(context) if hasattr(member, "start") else None
         decide = decide or getattr(member, "decide", None)

@@ -1,11 +1,15 @@
 """The arguments and options that several commands share."""
 
+import contextlib
 import functools
 import inspect
+import tomllib
 from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
+
+from ....datasets.errors import InputError
 
 Command = Callable[..., None]
 
@@ -44,6 +48,27 @@ def forwards(**options: tuple[Any, Any]) -> Callable[[Command], Command]:
         return call
 
     return decorate
+
+
+def read_pairs(flag: str, texts: list[str]) -> dict[str, Any]:
+    """Read the NAME=VALUE of each use of an option. Raises InputError."""
+    pairs = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not equals or name in pairs:
+            raise InputError(f"{flag} {text!r}: give each setting once, as NAME=VALUE.")
+        pairs[name] = _value(value)
+    return pairs
+
+
+def _value(text: str) -> Any:
+    """Read a number, a range LOW..HIGH, a TOML value, or else plain text."""
+    with contextlib.suppress(ValueError):
+        return tomllib.loads(f"value = {text}")["value"]
+    with contextlib.suppress(ValueError):
+        ends = [float(end) for end in text.split("..")]
+        return ends if len(ends) > 1 else ends[0]
+    return text
 
 
 ExperimentFile = Annotated[

@@ -9,6 +9,7 @@ import polars as pl
 from ....datasets.errors import InputError, suggest
 from ....datasets.randomness.streams import DayKey
 from ...execution.evaluation import Run, check_pairs, crossed
+from ...execution.exchanges import EXCHANGES
 from ...execution.executor import Executor
 from ...experiments.experiment import Experiment, ExperimentLike, load_experiment
 from ...experiments.manifest import FILE, Manifest
@@ -73,7 +74,7 @@ def run(
         Manifest.read(folder)  # Refuses a newer format before anything is touched.
     name, keep = experiment.name, experiment.keep
     with Job(name, "run", folder, executor, track, store=folder, experiment=experiment) as job:
-        for file in DERIVED:
+        for file in (*DERIVED, *folder.listing(EXCHANGES)):
             folder.delete(file)
         _keep_only(job, {run.identity(experiment.seed, keep) for run in runs})
         manifest.write(folder)

@@ -1,0 +1,73 @@
+"""`courierlab serve` and `courierlab check`: the two ends of the dispatch protocol."""
+
+from typing import Annotated, Any
+
+import typer
+
+from .common.console import say, show_json
+from .common.options import SCENARIO, Json, forwards, option, read_pairs, switch
+
+_TOKEN = option(str, "NAME", "The variable that holds the token; by default COURIERLAB_TOKEN.")
+
+
+@forwards(
+    setting=option(list[str], "NAME=VALUE", "A setting of the policy."),
+    port=option(int, "N", "Default 8600; 0 takes a free one."),
+    host=option(str, "ADDRESS", "Default 127.0.0.1. Any but loopback needs a token."),
+    stdio=switch("--stdio", "Use standard input and output instead of HTTP."),
+    token_env=_TOKEN,
+    experiment=option(str, "FILE", "Take travel and the forecast from this file's scenario."),
+    scenario=SCENARIO,
+    max_runs=option(int, "N", "Runs that may be open at once; default 256."),
+    max_megabytes=option(int, "N", "The largest request; default 64."),
+    forget_after=option(float, "SECONDS", "Close a run that is idle so long; default 900."),
+)
+def serve(
+    policy: Annotated[
+        str,
+        typer.Argument(metavar="POLICY", help="As `use` is written, or a name in --experiment."),
+    ],
+    **options: Any,
+) -> None:
+    """Put a policy behind the dispatch protocol, for your own system to call."""
+    from ..jobs.serve import job
+
+    job.serve(policy, read_pairs("--setting", options.pop("setting", ())), **options)
+
+
+@forwards(
+    url=option(str, "URL", "Where the dispatcher listens."),
+    command=option(str, "COMMAND", "Or the program to start, in quotes with its arguments."),
+    setting=option(list[str], "NAME=VALUE", "Passed on to the dispatcher."),
+    timeout=option(float, "SECONDS", "To wait for one answer; default 60."),
+    token_env=_TOKEN,
+    header_env=option(list[str], "HEADER=NAME", "A header, and the variable that holds it."),
+    replay=option(str, "FILE", "Send a saved exchange again, instead of the usual checks."),
+    out=option(str, "DIR", "Where failed exchanges go; by default a temporary folder."),
+    schema=switch("--schema", "Only print the protocol's JSON Schema."),
+)
+def check(json: Json = False, **options: Any) -> None:
+    """Try your dispatcher against the protocol on small, awkward days, and say what to mend."""
+    if options.pop("schema"):
+        from ...policies.dispatch.remote.messages import schema
+
+        return show_json(schema())
+    from ..experiments.results import CHECK_FAILED
+    from ..experiments.sweeps import overridden
+    from ..jobs.check.job import check_dispatcher
+
+    files = {name: options.pop(name, None) for name in ("replay", "out")}
+    options["settings"] = overridden({}, read_pairs("--setting", options.pop("setting", ())), "")
+    options["header_env"] = read_pairs("--header-env", options.pop("header_env", ()))
+    findings = check_dispatcher(options, **files)
+    if json:
+        show_json([finding._asdict() for finding in findings])
+    else:
+        for name, outcome, detail, advice, exchange in findings:
+            say(f"{outcome:8}{name}{': ' if detail else ''}{detail}")
+            for line in filter(
+                None, (advice, exchange and f"To send it again: --replay {exchange}")
+            ):
+                say(f"{'':8}{line}")
+    if any(finding.outcome == "failed" for finding in findings):
+        raise typer.Exit(CHECK_FAILED)

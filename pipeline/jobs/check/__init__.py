@@ -1,0 +1,1 @@
+"""Try a dispatcher against the protocol, and say what to mend."""

@@ -1,0 +1,1 @@
+"""Put a policy behind the dispatch protocol."""

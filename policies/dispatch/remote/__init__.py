@@ -1,0 +1,1 @@
+"""A dispatcher in another process, and the JSON protocol that both sides speak."""
