@@ -71,15 +71,16 @@ class Scenario(
         raise NotImplementedError
 
     def read(self) -> World:
-        """Return the source's own days, before any overlay."""
+        """Return the source's own days, with no overlay but the streets, if it has fitted them."""
         return World(self.generate)
 
-    def overlays(self) -> tuple[Overlay, ...]:
+    def overlays(self, fitted_streets: Overlay | None = None) -> tuple[Overlay, ...]:
         """Return the changes that the shared settings make to each day. Raises InputError."""
         # Order matters: the fleet comes before what is drawn per courier, streets before traffic.
-        modules = (fleet, terms, streets, traffic, guarantee, drift, realism)
-        return tuple(filter(None, (module.overlay(self) for module in modules)))
+        first = fleet.overlay(self), terms.overlay(self), fitted_streets or streets.overlay(self)
+        rest = (module.overlay(self) for module in (traffic, guarantee, drift, realism))
+        return tuple(filter(None, (*first, *rest)))
 
     def open(self) -> World:
         world = self.read()
-        return World(world.build, world.found, self.overlays())
+        return World(world.build, world.found, self.overlays(*world.overlays))

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
 from .jit import hot, inline, kernel
+from .street_calls import street_point, street_way
 
 EARTH_RADIUS = 6_371_008.8
 MINUTES_PER_DAY = 1440.0
@@ -20,7 +21,7 @@ EUCLIDEAN, MANHATTAN, GREAT_CIRCLE = range(3)
 MetricName = Literal["euclidean", "manhattan", "great-circle"]
 METRICS = {"euclidean": EUCLIDEAN, "manhattan": MANHATTAN, "great-circle": GREAT_CIRCLE}
 
-UNIFORM, SPEEDS, DURATIONS = range(3)
+UNIFORM, SPEEDS, DURATIONS, STREET_TIMES, STREET_LENGTHS = range(5)
 
 
 class Travel(NamedTuple):
@@ -29,6 +30,11 @@ class Travel(NamedTuple):
     UNIFORM covers the distance at `speed`. The other kinds look places up in a raster of zones.
     Under SPEEDS, `table[period, from, to]` is in metres per minute. Under DURATIONS it is the
     minutes between two zones' `anchors`, and the way to and from an anchor is covered at `speed`.
+
+    The last two kinds take the quickest path on a street network. STREET_LENGTHS covers its metres
+    at the table's metres per minute. STREET_TIMES divides its minutes by the table's factor, and
+    goes at `speed` to and from a street, and on streets without speeds. Neither is thread-safe.
+
     A trip that runs into the next period finishes at that period's rate.
     """
 
@@ -43,7 +49,9 @@ class Travel(NamedTuple):
     starts: NDArray[np.float64]  # minute of the day at which each period begins; the first is 0
     table: NDArray[np.float64]
     anchors: NDArray[np.complex128]
-    lengths: NDArray[np.float64]  # [from, to], metres between anchors
+    # [from, to], metres between anchors. Or a street network, packed into one row as in
+    # roads/packing.py: a field of its own would slow every call, on straight lines too.
+    lengths: NDArray[np.float64]
 
 
 def uniform_travel(
@@ -118,7 +126,7 @@ def zone_of(travel: Travel, place: complex) -> int:
 
 @hot
 def _through_periods(travel: Travel, start: int, end: int, amount: float, at: float) -> float:
-    """Return the minutes to cover `amount` (metres, or trips) as the rate changes by period."""
+    """Return the minutes to cover `amount` (metres, trips or minutes) as the rate changes."""
     clock = at if 0.0 <= at < MINUTES_PER_DAY else at % MINUTES_PER_DAY  # the modulo is slow
     last = len(travel.starts) - 1
     period = last
@@ -127,7 +135,7 @@ def _through_periods(travel: Travel, start: int, end: int, amount: float, at: fl
     spent = 0.0
     while True:
         entry = travel.table[period, start, end]
-        rate = entry if travel.kind == SPEEDS else 1.0 / entry
+        rate = 1.0 / entry if travel.kind == DURATIONS else entry
         left = (travel.starts[period + 1] if period < last else MINUTES_PER_DAY) - clock
         if last == 0 or rate == 0.0 or not amount > rate * left:
             return spent + amount / rate
@@ -140,11 +148,20 @@ def _through_periods(travel: Travel, start: int, end: int, amount: float, at: fl
 @hot
 def _zoned_minutes(travel: Travel, a: complex, b: complex, departure: float, pace: float) -> float:
     # Pace scales the way to cover, not the time: that would break the order of arrivals.
-    start, end = zone_of(travel, a), zone_of(travel, b)
-    if travel.kind == SPEEDS:
-        return _through_periods(travel, start, end, pace * _direct(travel, a, b), departure)
+    if travel.kind >= STREET_TIMES:
+        time, length = street_way(travel.lengths, a, b, travel.speed)
+        amount = pace * (time if travel.kind == STREET_TIMES else length)
+        if travel.table.size == 1:
+            return amount / travel.table[0, 0, 0]
+    else:
+        amount = pace * _direct(travel, a, b)
+    start = end = 0
+    if travel.table.shape[1] > 1:
+        start, end = zone_of(travel, a), zone_of(travel, b)
+    if travel.kind != DURATIONS:
+        return _through_periods(travel, start, end, amount, departure)
     if start == end:
-        return pace * _direct(travel, a, b) / travel.speed
+        return amount / travel.speed
     access = pace * _direct(travel, a, travel.anchors[start]) / travel.speed
     egress = pace * _direct(travel, travel.anchors[end], b) / travel.speed
     return access + _through_periods(travel, start, end, pace, departure + access) + egress
@@ -163,7 +180,9 @@ def minutes(travel: Travel, a: complex, b: complex, departure: float, pace: floa
 @inline
 def metres(travel: Travel, a: complex, b: complex) -> float:
     """Return the length of the way from a to b."""
-    if travel.kind == DURATIONS:
+    if travel.kind >= DURATIONS:
+        if travel.kind != DURATIONS:
+            return street_way(travel.lengths, a, b, travel.speed)[1]
         start, end = zone_of(travel, a), zone_of(travel, b)
         if start != end:
             ends = _direct(travel, a, travel.anchors[start]) + _direct(
@@ -171,6 +190,26 @@ def metres(travel: Travel, a: complex, b: complex) -> float:
             )
             return ends + travel.lengths[start, end]
     return _direct(travel, a, b)
+
+
+@inline
+def is_steady(travel: Travel) -> bool:
+    """Whether trips take the same time all day, and a detour is never the quicker way."""
+    return travel.kind == UNIFORM or (travel.kind == STREET_TIMES and travel.table.size == 1)
+
+
+@inline
+def place_on_way(travel: Travel, a: complex, b: complex, share: float) -> complex:
+    """Return where a courier is after a share of the trip from a to b."""
+    if travel.kind < STREET_TIMES:
+        return a + share * (b - a)
+    speed = travel.speed if travel.kind == STREET_TIMES else 0.0
+    return street_point(travel.lengths, a, b, speed, share)
+
+
+def on_streets(travel: Travel) -> bool:
+    """Return whether trips follow a street network."""
+    return travel.kind >= STREET_TIMES
 
 
 @hot

@@ -35,6 +35,13 @@ def private_mlflow(tmp_path_factory):
         yield uri
 
 
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Prepared street networks stay out of the user's own cache."""
+    with privacy.environment({"COURIERLAB_CACHE": str(tmp_path_factory.mktemp("cache"))}):
+        yield
+
+
 @pytest.fixture(scope="session")
 def data() -> Path:
     """The folder of real data, which belongs to its publishers and is not in the repository."""

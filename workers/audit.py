@@ -14,7 +14,7 @@ from ..datasets.jit import Record as Row
 from ..datasets.jit import Records, hot, inner
 from ..datasets.randomness.chance import courier_seeds, move_factor
 from ..datasets.rules import ACCEPTED_WORK, NO_WORK, Rules
-from ..datasets.travel import Travel, minutes
+from ..datasets.travel import Travel, minutes, place_on_way
 from ..policies.state import CANCELLED, DELIVERED, DROPOFF, HOME, MOVE, PICKUP, RELOCATE
 from .record import Record
 
@@ -79,7 +79,7 @@ def _check_trip(case: _Case, leg: Row) -> int:
         return _NONE if abs(taken - needed) <= SLOP else _SPEED
     if not case.rules.diversion or leg.order >= 0:
         return _DIVERTED
-    reached = leg.origin + (leg.target - leg.origin) * (taken / needed)
+    reached = place_on_way(case.travel, leg.origin, leg.target, taken / needed)
     return _NONE if abs(reached - leg.place) <= 1e-3 else _SPEED
 
 

@@ -1,5 +1,6 @@
 """Speed by hour and service time, from logged pickups and deliveries."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,18 @@ ENOUGH_TRIPS = 30
 _PRIOR_TRIPS = 10  # An hour with this many trips is halfway between its own speed and the day's.
 _PLAUSIBLE = (30.0, 2000.0)
 
+Floats = NDArray[np.float64]
+Places = NDArray[np.complex128]
+
+
+class Trips(NamedTuple):
+    """Logged trips from a pickup straight to its customer."""
+
+    pickups: Places
+    dropoffs: Places
+    minutes: Floats
+    hours: NDArray[np.int64]  # of the clock, halfway
+
 
 class Pace(NamedTuple):
     """A trip takes `service` minutes, plus its straight line at the hour's metres per minute."""
@@ -25,6 +38,11 @@ class Pace(NamedTuple):
     by_hour: NDArray[np.float64]
     trips: NDArray[np.int64]  # by hour; all zero if nothing is fitted
     varies: bool = False  # whether the hours differ by more than chance would make them
+    on_streets: Callable[[Places, Places], Floats] | None = None  # stands in for `speed` in `ride`
+
+    def ride(self, a: Places, b: Places) -> Floats:
+        """Return the minutes of riding between places, at the whole day's speed."""
+        return np.abs(b - a) / self.speed if self.on_streets is None else self.on_streets(a, b)
 
     def travel(self, origin: complex, hourly: bool) -> Travel:
         """Return the travel model."""
@@ -50,16 +68,30 @@ class Pace(NamedTuple):
 
 def fit_pace(log: Log) -> Pace:
     """Fit to the trips from a pickup straight to its customer, or else return usual figures."""
-    trips = _direct_trips(log.orders)
-    usual = Pace(USUAL_SERVICE, USUAL_SPEED, np.full(24, USUAL_SPEED), np.zeros(24, np.int64))
-    if len(trips) < ENOUGH_TRIPS:
-        return usual
-    metres = np.abs(on_plane(trips, "dropoff", log.origin) - on_plane(trips, "pickup", log.origin))
-    left, arrived = trips["picked_up_at"].to_numpy(), trips["delivered_at"].to_numpy()
+    trips = logged_trips(log, log.origin)
+    return fit_trips(trips, np.abs(trips.dropoffs - trips.pickups))
+
+
+def logged_trips(log: Log, origin: complex) -> Trips:
+    """Return the trips that a speed can be fitted to: none, if they are too few."""
+    rows = _direct_trips(log.orders)
+    if len(rows) < ENOUGH_TRIPS:
+        return Trips(np.empty(0, complex), np.empty(0, complex), np.empty(0), np.empty(0, np.int64))
+    pickups, dropoffs = (on_plane(rows, end, origin) for end in ("pickup", "dropoff"))
+    left, arrived = rows["picked_up_at"].to_numpy(), rows["delivered_at"].to_numpy()
     minutes, hours = arrived - left, ((left + arrived) / 2 % MINUTES_PER_DAY // 60).astype(int)
     # Only gross errors go, such as a delivery confirmed hours later: slow trips are real.
+    metres = np.abs(dropoffs - pickups)
     kept = minutes < 5 * (np.median(minutes) + metres * np.median(minutes / np.maximum(metres, 1)))
-    metres, minutes, hours = metres[kept], minutes[kept], hours[kept]
+    return Trips(pickups[kept], dropoffs[kept], minutes[kept], hours[kept])
+
+
+def fit_trips(trips: Trips, metres: Floats) -> Pace:
+    """Fit to trips of these lengths, or return usual figures if they give no plausible speed."""
+    usual = Pace(USUAL_SERVICE, USUAL_SPEED, np.full(24, USUAL_SPEED), np.zeros(24, np.int64))
+    if not len(metres):
+        return usual
+    minutes, hours = trips.minutes, trips.hours
 
     # Least squares with one intercept and a slope for each hour, the slopes solved out.
     squares = np.maximum(np.bincount(hours, metres**2, 24), 1e-9)

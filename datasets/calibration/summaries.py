@@ -55,7 +55,7 @@ def quantities(outcomes: Records, pace: Pace) -> dict[str, Floats]:
     }
     stops = stops_of(outcomes)
     before = np.roll(stops.time, 1)
-    ride = np.abs(stops.place - np.roll(stops.place, 1)) / pace.speed
+    ride = pace.ride(np.roll(stops.place, 1), stops.place)
     taken = stops.time - before
     to_customer = ~stops.is_pickup & (ride > 0)
     empty = stops.is_pickup & stops.follows & (stops.aboard == 0) & (taken < 2 * _LONG_PAUSE)

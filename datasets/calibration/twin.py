@@ -138,13 +138,16 @@ class Evidence:
         return couriers, ids
 
 
-def gather_evidence(log: Log, held_out: Collection[str], derived: Collection[str]) -> Evidence:
+def gather_evidence(
+    log: Log, held_out: Collection[str], derived: Collection[str], pace: Pace | None = None
+) -> Evidence:
     """Return what a log shows.
 
     Args:
         log: The imported log.
         held_out: Days that give their orders and couriers, but nothing of how long things took.
         derived: What the import made up, of "ready_at" and "shifts".
+        pace: That of the other days, if it has been fitted on streets.
     """
     history = history_of(log)
     names, rows = list(history.days), list(history.days.values())
@@ -152,7 +155,7 @@ def gather_evidence(log: Log, held_out: Collection[str], derived: Collection[str
     day_of = np.repeat(np.arange(len(rows)), [part.stop - part.start for part in rows])
     outcomes = logged_outcomes(log, history, derived)
     days, used = [outcomes[part] for part in rows], np.isin(day_of, seen)
-    pace = fit_pace(replace(log, orders=log.orders.filter(used)))
+    pace = pace or fit_pace(replace(log, orders=log.orders.filter(used)))
     orders = history.orders
     if "shifts" in derived and (outcomes["courier"] >= 0).mean() > 0.5:
         metres = np.median(np.abs(orders["dropoff"] - orders["pickup"]))

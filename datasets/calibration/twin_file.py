@@ -32,6 +32,7 @@ class StoredTwin(BaseModel):
     passed: bool | None = None  # the validation; None if no day could be held out
     verdict: str = ""
     warnings: list[str] = []
+    streets: str = ""  # their fitted scale, and how they compare with straight lines
 
 
 def log_digest(folder: Path) -> str:

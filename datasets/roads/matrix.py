@@ -11,7 +11,7 @@ from ..errors import InputError, count
 from ..reading import Table, printable, read_table
 from ..reading.guessing import degrees, metres_on_plane
 from ..reading.names import TIME_WORDS, unit_in
-from . import MAX_ANCHORS, MAX_ENTRIES
+from . import MAX_ANCHORS, MAX_ENTRIES, REACH
 from .matrix_columns import (
     Floats,
     in_minutes,
@@ -21,7 +21,6 @@ from .matrix_columns import (
     read_periods,
 )
 from .network import Network, Places, flatten, nearest
-from .paths import REACH
 
 _ENDS = (("from", "origin", "source"), ("to", "destination", "target"))
 _ID = ("id", "point_id", "point", "zone_id", "zone", "name")

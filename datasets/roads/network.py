@@ -1,4 +1,4 @@
-"""Travel times between anchors, and how a day's places are tied to them."""
+"""A matrix of travel times between anchors, and how a day's places are tied to them."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,14 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..day import Day
 from ..errors import InputError
-from ..reading import printable
 from ..travel import DURATIONS, Travel, project, unproject
 
 _RASTER = 1024  # most cells along the longer side
-_BESIDE = 50.0  # A cut-off node must be this many metres nearer than a good one to claim a place.
-_PLACES_SHOWN = 5
 
 Places = NDArray[np.complex128]
 
@@ -49,7 +45,7 @@ class _Layout(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Nodes, of which the connected ones all reach each other, and times between some of those."""
+    """Points, of which the connected ones, the anchors, all have times to each other."""
 
     name: str
     nodes: Places  # longitude + 1j * latitude, if `degrees`
@@ -57,10 +53,9 @@ class Network:
     connected: NDArray[np.bool_]
     anchors: NDArray[np.intp]
     starts: NDArray[np.float64]
-    minutes: NDArray[np.float64] | None  # [period, from, to]; None to go at the scenario's speed
+    minutes: NDArray[np.float64]  # [period, from, to]
     metres: NDArray[np.float64]  # [from, to]
     reach: float  # metres from a connected node within which a place is served
-    planar: Places | None = None  # the nodes' x and y, where a graph has these as well as degrees
     _layouts: dict[str, _Layout] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -69,45 +64,26 @@ class Network:
     def travel(self, base: Travel) -> Travel:
         """Return travel over the network; `base` covers the way to and from an anchor."""
         layout = self._layout(base.origin)
-        minutes = self.metres[None] / base.speed if self.minutes is None else self.minutes
         return base._replace(
             kind=DURATIONS,
             corner=layout.corner,
             cell=layout.cell,
             zones=layout.zones,
             starts=self.starts,
-            table=minutes,
+            table=self.minutes,
             anchors=layout.anchors,
             lengths=self.metres,
         )
 
-    def unreachable(self, day: Day) -> list[str]:
-        """Return lines that name the day's places which the network does not serve, if any."""
-        origin, orders, couriers = day.travel.origin, day.orders, day.couriers
-        layout, lines, count = self._layout(origin), [], 0
-        for what, ids, places in (
-            ("pickup of order", day.order_ids, orders["pickup"]),
-            ("drop-off of order", day.order_ids, orders["dropoff"]),
-            ("start of courier", day.courier_ids, couriers["start"]),
-            ("end of courier", day.courier_ids, couriers["end"]),
-        ):
-            ids, places = ids[np.isfinite(places)], places[np.isfinite(places)]
-            gap, closest = layout.to_connected(places)[0], layout.to_any(places)[0]
-            wrong = np.flatnonzero((gap > self.reach) | (gap > closest + _BESIDE))
-            count += len(wrong)
-            for i in wrong[: _PLACES_SHOWN - len(lines)]:
-                problem = f"is {gap[i]:,.0f} m from the nearest connected point"
-                if closest[i] <= self.reach:
-                    problem = "is on a part with no way to or from the rest"
-                lines.append(
-                    f"The {what} {printable(str(ids[i]))} at {_spell(places[i], origin)} {problem}."
-                )
-        head = f"Day {printable(day.name)}: {count:,} places are unreachable on {self.name}."
-        return [head, *lines] if count else []
+    def gaps(self, places: Places, origin: complex) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Return the metres from places to the nearest connected point, and to the nearest."""
+        layout = self._layout(origin)
+        return layout.to_connected(places)[0], layout.to_any(places)[0]
 
     def _layout(self, origin: complex) -> _Layout:
         if repr(origin) not in self._layouts:
-            nodes = self._on_plane(origin)
+            given = (self.nodes, None) if self.degrees else (None, self.nodes)
+            nodes = on_plane(self.name, *given, origin)
             anchors = nodes[self.anchors]
             low, high = _points(nodes[self.connected]).min(0), _points(nodes[self.connected]).max(0)
             margin = min(self.reach, float((high - low).max()) / 4) + 1
@@ -123,17 +99,24 @@ class Network:
             self._layouts[repr(origin)] = _Layout(anchors, corner, cell, zones, *finders)
         return self._layouts[repr(origin)]
 
-    def _on_plane(self, origin: complex) -> Places:
-        if math.isnan(origin.real):
-            if self.degrees and self.planar is None:
-                raise InputError(f"{self.name} is in degrees, but this scenario has only x and y.")
-            return self.nodes if self.planar is None else self.planar
-        if not self.degrees:
-            raise InputError(f"{self.name} has only x and y, but this scenario is in degrees.")
-        return project(self.nodes.imag, self.nodes.real, origin)
+
+def on_plane(name: str, degrees: Places | None, planar: Places | None, origin: complex) -> Places:
+    """Return a network's positions on a scenario's plane. Raises InputError if they do not fit."""
+    if math.isnan(origin.real):
+        if planar is None:
+            raise InputError(f"{name} is in degrees, but this scenario has only x and y.")
+        return planar
+    if degrees is None:
+        raise InputError(
+            f"{name} has only x and y, but this scenario is in degrees. Give it latitudes and "
+            "longitudes, or for a projected graph, a crs such as EPSG:32631."
+        )
+    return project(degrees.imag, degrees.real, origin)
 
 
-def _spell(place: complex, origin: complex) -> str:
+def spell(place: complex, origin: complex, digits: int = 5) -> str:
+    """Write a place as the user would: latitude and longitude, or x and y."""
     if math.isnan(origin.real):
         return f"{place.real:.0f}, {place.imag:.0f}"
-    return "{:.5f}, {:.5f}".format(*unproject(place, origin))
+    north, east = unproject(place, origin)
+    return f"{north:.{digits}f}, {east:.{digits}f}"

@@ -1,109 +1,157 @@
-"""Quickest paths between the anchors of a road graph."""
+"""The quickest way between two places, each joined to the nearest point of the nearest street."""
 
-from typing import Any
+import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..errors import InputError
-from .graphml import Graph
-from .network import Network, Places, flatten
+from ..jit import Record, inner
+from .grid import nearest_segment
+from .hierarchy import ARRIVING, LEAVING
+from .labels import climb, meet, offer, spread_out
+from .layout import Layout
+from .memory import END_BITS, Memory, slot
 
-REACH = 1000.0
-_BATCH = 1_000_000  # sources times nodes
-
-
-def graph_network(graph: Graph, zones: int, own_speeds: bool, reach: float | None) -> Network:
-    """Return times between at most `zones` nodes of the graph's largest connected part."""
-    from scipy.sparse.csgraph import connected_components
-
-    nodes = graph.planar if graph.degrees is None else graph.degrees
-    assert nodes is not None
-    places = flatten(nodes, graph.degrees is not None)
-    straight = np.abs(places[graph.heads] - places[graph.tails])
-    metres = np.where(np.isnan(graph.metres), straight, graph.metres)
-    minutes = _edge_minutes(graph, metres) if own_speeds else None
-    costs, lengths = _cheapest_edges(
-        graph, len(nodes), metres if minutes is None else minutes, metres
-    )
-    parts = connected_components(costs, connection="strong")[1]
-    connected = parts == np.bincount(parts).argmax()
-    if connected.sum() < 2:
-        raise InputError(f"No two nodes of {graph.name} reach each other. Is every street one-way?")
-    anchors = np.flatnonzero(connected)[_spread(places[connected], zones)]
-    table, distances = _between(costs, lengths, anchors)
-    return Network(
-        graph.name,
-        nodes,
-        graph.degrees is not None,
-        connected,
-        anchors,
-        np.zeros(1),
-        None if minutes is None else table[None],
-        distances,
-        reach or REACH,
-        graph.planar,
-    )
+_SAME = 1e-3  # Points closer than this many metres are one, so rounding costs no way round a block.
+_EQUAL = 1e-8  # minutes
 
 
-def _edge_minutes(graph: Graph, metres: NDArray[np.float64]) -> NDArray[np.float64] | None:
-    """Return each edge's time, at the graph's median speed where it has none of its own."""
-    minutes = np.where(np.isnan(graph.minutes), metres / graph.speeds, graph.minutes)
-    known = (minutes > 0) & (metres > 0)
-    if not known.any():
-        return None
-    return np.where(np.isnan(minutes), metres * np.median(minutes[known] / metres[known]), minutes)
+@inner
+def _ride(lane: Record, share: float) -> tuple[float, float]:
+    """Return the minutes and metres of a share of a lane: 0 for none of it, even if closed."""
+    return (share * lane.minutes, share * lane.metres) if share > 0.0 else (0.0, 0.0)
 
 
-def _cheapest_edges(
-    graph: Graph, count: int, costs: NDArray[np.float64], metres: NDArray[np.float64]
-) -> tuple[Any, Any]:
-    """Return sparse costs and lengths. SciPy would add up parallel edges, so one of each stays."""
-    from scipy.sparse import csr_array
-
-    by_cost = np.argsort(costs, kind="stable")
-    kept = by_cost[np.unique((graph.tails * count + graph.heads)[by_cost], return_index=True)[1]]
-    ends = graph.tails[kept].astype(np.int32), graph.heads[kept].astype(np.int32)
-    return (
-        csr_array((np.maximum(costs[kept], 1e-9), ends), shape=(count, count)),
-        csr_array((metres[kept], ends), shape=(count, count)),
-    )
+@inner
+def _along(end: Record, lane: int) -> float:
+    """Return the share of one of its street's lanes that lies before a place."""
+    return 1.0 - end.share if lane & 1 else end.share
 
 
-def _spread(places: Places, count: int) -> NDArray[np.intp]:
-    """Return all places if they are few, else `count`, each the farthest from those before."""
-    if len(places) <= count:
-        return np.arange(len(places))
-    chosen, gaps = [0], np.full(len(places), np.inf)
-    while len(chosen) < count:
-        offsets = places - places[chosen[-1]]
-        np.minimum(gaps, offsets.real**2 + offsets.imag**2, out=gaps)
-        chosen.append(int(gaps.argmax()))
-    return np.unique(chosen)
+@inner
+def join(layout: Layout, memory: Memory, place: complex, side: int) -> Record:
+    """Return a place as an `END`, with its label for LEAVING it or ARRIVING at it."""
+    state, end = memory.state[0], memory.ends[2 * slot(place, 0j, np.int64(END_BITS)) + side]
+    if end.era == state.era and end.place == place:
+        return end
+    number, share, end.gap = nearest_segment(layout.grid, place)
+    segment, extent = layout.grid.segments[number], layout.extents[number]
+    end.place, end.era, end.street = place, state.era, extent.street
+    end.foot = segment.start + share * (segment.end - segment.start)
+    end.share = extent.start + share * (extent.end - extent.start)
+    if abs(end.foot - segment.start) < _SAME:
+        end.share = extent.start
+    elif abs(end.foot - segment.end) < _SAME:
+        end.share = extent.end
+
+    label, count = memory.entries[state.entries :], np.int64(0)
+    for lane in range(2 * extent.street, 2 * extent.street + 2):
+        before = _along(end, lane)
+        minutes, metres = _ride(layout.lanes[lane], 1.0 - before if side == LEAVING else before)
+        node = layout.lanes[lane if side == LEAVING else lane ^ 1].head
+        count = offer(memory.search, label, count, node, minutes, metres)
+    end.first = state.entries
+    end.end = state.entries = end.first + climb(layout.labels, memory.search, side, label, count)
+    return end
 
 
-def _between(costs: Any, lengths: Any, anchors: NDArray[np.intp]) -> tuple[Any, Any]:
-    """Return the least cost between anchors, and the length of the path that has it."""
-    from scipy.sparse.csgraph import dijkstra
-
-    table, metres = np.empty((2, len(anchors), len(anchors)))
-    step = max(_BATCH // costs.shape[0], 1)
-    for first in range(0, len(anchors), step):
-        batch = slice(first, first + step)
-        found, previous = dijkstra(costs, indices=anchors[batch], return_predecessors=True)
-        table[batch] = found[:, anchors]
-        for row, tree in enumerate(previous, first):
-            metres[row] = _path_lengths(tree, lengths)[anchors]
-    return table, metres
+@inner
+def _direct(layout: Layout, start: Record, end: Record) -> tuple[float, float]:
+    """Return the minutes and metres of a trip that passes no node, if there is one."""
+    if start.street != end.street:
+        return math.inf, math.inf
+    share = 0.0 if abs(start.foot - end.foot) < _SAME else abs(end.share - start.share)
+    return _ride(layout.lanes[2 * start.street + (end.share < start.share)], share)
 
 
-def _path_lengths(previous: NDArray[np.int32], lengths: Any) -> NDArray[np.float64]:
-    """Return each node's metres from the root of a tree, by doubling the hops at each pass."""
-    nodes = np.arange(len(previous))
-    rooted = previous >= 0
-    up = np.where(rooted, previous, nodes)
-    metres = np.where(rooted, lengths[up, nodes], 0.0)
-    while not np.array_equal(above := up[up], up):
-        metres += metres[up]
-        up = above
-    return metres
+@inner
+def quickest(layout: Layout, memory: Memory, start: Record, end: Record) -> tuple[float, float]:
+    """Return the minutes and metres on streets between two joined places."""
+    leaving, arriving = memory.entries[start.first : start.end], memory.entries[end.first : end.end]
+    spread_out(memory.search, leaving, np.bool_(True))
+    minutes, row = meet(memory.search, arriving)
+    hub, metres = arriving[row].hub, np.float64(arriving[row].metres)
+    for entry in leaving:
+        memory.search.spread[np.uint32(entry.hub)] = math.inf
+        if entry.hub == hub:
+            metres += entry.metres
+    direct = _direct(layout, start, end)
+    return direct if direct[0] <= minutes else (minutes, metres)
+
+
+@inner
+def _minutes_left(layout: Layout, memory: Memory, node: int) -> float:
+    """Return the minutes from a node to the place whose label is spread out."""
+    labels, search = layout.labels, memory.search
+    if node < labels.stored:
+        span = labels.spans[2 * node + LEAVING]
+        return meet(search, labels.entries[span.first : span.end])[0]
+    label = memory.entries[memory.state[0].entries :]
+    count = offer(search, label, np.int64(0), node, 0.0, 0.0)
+    return meet(search, label[: climb(labels, search, np.int64(LEAVING), label, count)])[0]
+
+
+@inner
+def _add_piece(memory: Memory, lane: int, start: float, end: float) -> None:
+    state = memory.state[0]
+    if end > start or lane < 0:
+        piece = memory.pieces[state.pieces]
+        piece.lane, piece.start, piece.end = lane, start, end
+        state.pieces += 1
+
+
+@inner
+def _follow(layout: Layout, memory: Memory, node: int, left: float, end: Record) -> None:
+    """Add the pieces from a node to a place, `left` minutes away: at each node, the best exit."""
+    lanes, behind = layout.lanes, -1
+    for _ in range(len(layout.first_exits) - 1):
+        for lane in range(2 * end.street, 2 * end.street + 2):
+            share = _along(end, lane)
+            if lanes[lane ^ 1].head == node and _ride(lanes[lane], share)[0] <= left + _EQUAL:
+                _add_piece(memory, lane, 0.0, share)
+                return
+        least, best = math.inf, np.int64(0)
+        for lane in layout.exits[layout.first_exits[node] : layout.first_exits[node + 1]]:
+            if lanes[lane].head != behind and lanes[lane].minutes <= left + _EQUAL:
+                minutes = lanes[lane].minutes + _minutes_left(layout, memory, lanes[lane].head)
+                if minutes < least:
+                    least, best = minutes, np.int64(lane)
+                if minutes <= left + _EQUAL:
+                    break
+        _add_piece(memory, best, 0.0, 1.0)
+        behind, node, left = node, lanes[best].head, least - lanes[best].minutes
+
+
+@inner
+def find_path(layout: Layout, memory: Memory, a: complex, b: complex) -> int:
+    """Add the pieces of the quickest path to the memory, and return the first one's row."""
+    start = join(layout, memory, a, np.int64(LEAVING))
+    end, first = join(layout, memory, b, np.int64(ARRIVING)), memory.state[0].pieces
+    arriving = memory.entries[end.first : end.end]
+    spread_out(memory.search, arriving, np.bool_(True))
+    least, best, left = _direct(layout, start, end)[0], -1, 0.0
+    for lane in range(2 * start.street, 2 * start.street + 2):
+        onward = _minutes_left(layout, memory, layout.lanes[lane].head)
+        minutes = _ride(layout.lanes[lane], 1.0 - _along(start, lane))[0] + onward
+        if minutes < least:
+            least, best, left = minutes, lane, onward
+    if best >= 0:
+        _add_piece(memory, best, _along(start, best), 1.0)
+        _follow(layout, memory, layout.lanes[best].head, left, end)
+    elif least > 0.0:
+        lane = 2 * start.street + (end.share < start.share)
+        _add_piece(memory, lane, _along(start, lane), _along(end, lane))
+    _add_piece(memory, np.int64(-1), 0.0, 0.0)
+    spread_out(memory.search, arriving, np.bool_(False))
+    return first
+
+
+@inner
+def place_on_lane(layout: Layout, lane: int, share: float) -> complex:
+    """Return the point at a share of a lane."""
+    share = 1.0 - share if lane & 1 else share
+    number, last = layout.first_segments[lane >> 1], layout.first_segments[(lane >> 1) + 1] - 1
+    while number < last and layout.extents[number].end < share:
+        number += 1
+    segment, extent = layout.grid.segments[number], layout.extents[number]
+    within = (share - extent.start) / max(extent.end - extent.start, 1e-18)
+    return segment.start + min(max(within, 0.0), 1.0) * (segment.end - segment.start)

@@ -9,6 +9,7 @@ import polars as pl
 from pydantic import Field
 
 from ..calibration.days import Learning, LoggedDays, SimilarDays, history_of, logged_supply
+from ..calibration.riding import fit_riding
 from ..calibration.speed import Pace, fit_pace
 from ..day import MAX_COURIERS, MAX_ORDERS
 from ..errors import InputError
@@ -109,11 +110,19 @@ class Tables(Scenario):
                 "and mixes their results. `courierlab import` writes a folder for each, in cities/."
             )
         history, pace = history_of(log), fit_pace(log)
-        roster, rules = self._roster(paced(log, pace), pace), _rules(pace)
-        travel = pace.travel(log.origin, self.hourly_speed)
+        roster, fitted = self._roster(paced(log, pace), pace), ()
+        if self.streets:
+            pace, streets, finding = fit_riding(
+                self, log, speed=self.speed, generated=self.calibrate, hourly=self.hourly_speed,
+                shifts=roster.shifts,
+            )  # fmt: skip
+            fitted = (streets,) if streets else ()
+            if finding:
+                _warn(finding)
+        travel, rules = pace.travel(log.origin, self.hourly_speed), _rules(pace)
         if not self.calibrate:
             days = LoggedDays(history, roster, travel, rules, self.forecast)
-            return World(days, days.hashes())
+            return World(days, days.hashes(), fitted)
         scale = self.demand_scale if self.supply_scale is None else self.supply_scale
         demand = history.demand(self.demand_scale)
         supply = logged_supply(history, roster, log.origin, scale)
@@ -123,7 +132,8 @@ class Tables(Scenario):
                 f"Generated days may average {MAX_ORDERS // 2:,} orders and "
                 f"{MAX_COURIERS // 2:,} couriers at most. Lower demand_scale or supply_scale."
             )
-        return World(SimilarDays(demand, supply, travel, rules, history.restaurant_ids))
+        similar = SimilarDays(demand, supply, travel, rules, history.restaurant_ids)
+        return World(similar, None, fitted)
 
     def open(self) -> World:
         world = super().open()

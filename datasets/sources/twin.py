@@ -2,7 +2,7 @@
 
 import copy
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from ..calibration.riding import Riding, fit_riding
 from ..calibration.twin import REALISM, Evidence, Values, gather_evidence
 from ..calibration.twin_file import load_twin
 from ..day import MAX_ORDERS, Day
 from ..errors import InputError
-from ..logs.log import load_log
+from ..logs.log import Log, load_log
 from ..overlays.realism import RealismSettings
 from ..randomness.streams import DayKey, stream
 from ..scenario import Overlay, Scenario, World
@@ -64,9 +65,13 @@ class Twin(Scenario):
         given = self.model_dump(include=set(FITTED), exclude_none=True)
         return ({"speed_factor": 1.0} if self.speed else {}) | given
 
-    def overlays(self) -> tuple[Overlay, ...]:
+    def riding(self, log: Log, held_out: Collection[str]) -> Riding:
+        """Fit the pace of the log's other days, on the streets if any. Raises InputError."""
+        return fit_riding(self, log, speed=self.speed, generated=True, held_out=held_out)
+
+    def overlays(self, fitted_streets: Overlay | None = None) -> tuple[Overlay, ...]:
         calm = RealismSettings().model_dump(include=set(REALISM))  # Each world has its own.
-        return Scenario.overlays(self.model_copy(update=calm))
+        return Scenario.overlays(self.model_copy(update=calm), fitted_streets)
 
     def open(self) -> World:
         folder = Path(self.path)
@@ -80,7 +85,8 @@ class Twin(Scenario):
             (known.setdefault(table, {}) if table else known)[key] = path
         own = self.model_dump(exclude_unset=True)
         merged = self.model_validate(known | own)
-        evidence = gather_evidence(log, stored.held_out, stored.derived)
+        riding = merged.riding(log, stored.held_out)
+        evidence = gather_evidence(log, stored.held_out, stored.derived, riding.pace)
         if self.demand_scale * max(map(len, evidence.outcomes)) > MAX_ORDERS / 2:
             raise InputError(f"A day may have {MAX_ORDERS // 2:,} orders. Lower demand_scale.")
         pinned = self.pinned()
@@ -100,7 +106,7 @@ class Twin(Scenario):
             "incumbent_base": str(folder / stored.incumbent_base),
             "digest": hashlib.sha256(stored.model_dump_json().encode()).hexdigest(),
         }
-        return World(days, None, merged.overlays(), about)
+        return World(days, None, merged.overlays(riding.overlay), about)
 
 
 FITTED = (

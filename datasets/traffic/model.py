@@ -4,7 +4,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..travel import DURATIONS, MINUTES_PER_DAY, SPEEDS, Travel, uniform_travel
+from ..travel import (
+    DURATIONS,
+    MINUTES_PER_DAY,
+    SPEEDS,
+    STREET_LENGTHS,
+    Travel,
+    on_streets,
+    uniform_travel,
+)
 from .raster import Raster
 from .speeds import MAX_ENTRIES, Profile
 
@@ -37,13 +45,14 @@ def with_traffic(base: Travel, raster: Raster, profile: Profile) -> Travel:
     speeds = pair_speeds(raster, profile)
     if base.kind != DURATIONS:
         return base._replace(
-            kind=SPEEDS, speed=profile.average, corner=raster.corner, cell=raster.cell,
-            zones=raster.zones, starts=profile.starts, table=speeds,
+            kind=STREET_LENGTHS if on_streets(base) else SPEEDS, speed=profile.average,
+            corner=raster.corner, cell=raster.cell, zones=raster.zones, starts=profile.starts,
+            table=speeds,
         )  # fmt: skip
     if len(speeds) * base.lengths.size > 5 * MAX_ENTRIES:
         raise InputError(
-            f"{len(speeds)} periods over {len(base.anchors):,} street zones make a table of over "
-            f"{5 * MAX_ENTRIES:,} entries. Use fewer periods or fewer zones."
+            f"{len(speeds)} periods over {len(base.anchors):,} points make a table of over "
+            f"{5 * MAX_ENTRIES:,} entries. Use fewer periods or fewer points."
         )
     region = raster.region_of(base.anchors)
     table = np.ascontiguousarray(base.lengths / speeds[:, region[:, None], region])
@@ -52,12 +61,19 @@ def with_traffic(base: Travel, raster: Raster, profile: Profile) -> Travel:
 
 def averaged(travel: Travel, speed: float | None) -> Travel:
     """Return travel that is the same all day: at `speed`, or else at the model's own average."""
+    spans = np.diff(travel.starts, append=MINUTES_PER_DAY)
+    if on_streets(travel):
+        steady = travel._replace(starts=np.zeros(1))
+        if not speed:
+            return steady._replace(table=1 / np.average(1 / travel.table, 0, spans)[None])
+        table = np.full((1, *travel.table.shape[1:]), float(speed))
+        return steady._replace(kind=STREET_LENGTHS, speed=float(speed), table=table)
     if travel.kind != DURATIONS:
         plain = uniform_travel(speed or travel.speed, whole_minutes=travel.whole_minutes)
         return plain._replace(metric=travel.metric, origin=travel.origin)
     if speed:
         table = travel.lengths / speed
     else:
-        table = np.average(travel.table, 0, np.diff(travel.starts, append=MINUTES_PER_DAY))
+        table = np.average(travel.table, 0, spans)
     table = np.ascontiguousarray(table[None])
     return travel._replace(speed=float(speed or travel.speed), starts=np.zeros(1), table=table)

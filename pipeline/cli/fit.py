@@ -35,12 +35,14 @@ def fit(
     if json:
         tables = {"settings": found.settings.to_dicts(), "validation": found.validation.to_dicts()}
         words = {"passed": found.passed, "verdict": found.verdict, "warnings": found.warnings}
-        return show_json(words | tables)
+        return show_json(words | {"streets": found.streets} | tables)
     show(
         found.settings.drop("prior_low", "prior_high"),
         "Settings, with the range of 90% of the worlds",
     )
     show(found.validation, "Validation")
+    if found.streets:
+        say(found.streets, wrap=True)
     for sentence in (found.verdict, *(f"Warning: {warning}" for warning in found.warnings)):
         say(sentence, wrap=True)
     folder = folder.rstrip("/")

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from ...datasets.jit import Record, Records, hot, inline, inner
-from ...datasets.travel import MINUTES_PER_DAY, UNIFORM, Travel, minutes
+from ...datasets.travel import MINUTES_PER_DAY, UNIFORM, Travel, is_steady, minutes
 from ..state import DROPOFF, PICKUP, TOLERANCE
 from .schedule import drop_order, joins, reach, schedule, way_home
 
@@ -144,7 +144,7 @@ def _rest_cost(
         shift = time - stop.time
         if shift == 0.0:
             return cost
-        if travel.kind == UNIFORM and shift > 0.0:
+        if is_steady(travel) and shift > 0.0:
             if shift > stop.slack + TOLERANCE:
                 return math.inf
             harmless = costs.lateness == 0.0 or shift <= stop.grace
@@ -191,7 +191,7 @@ def _detours(
     """
     if _can_gain_time(costs, vehicle, route):
         return -math.inf, math.inf
-    if travel.kind == UNIFORM:  # The triangle inequality holds.
+    if is_steady(travel):  # The triangle inequality holds.
         return 0.0, 0.0
     if vehicle.home_weight > 0.0:
         return -math.inf, math.inf

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ...datasets.jit import Record, Records, hot, inline, kernel, pasted
-from ...datasets.travel import UNIFORM, Travel
+from ...datasets.travel import Travel, is_steady
 from ..state import PICKUP, STOP, TOLERANCE
 from .insertion import Costs, best_call, best_insertion, insert, route_cost
 from .schedule import schedule
@@ -76,7 +76,7 @@ def _only_grows(travel: Travel, costs: Costs, pairs: Records, count: int, route:
 
     It can where a detour is the quicker way, or brings a held stop nearer.
     """
-    if travel.kind != UNIFORM or costs.window <= len(route) + 2 * count:
+    if not is_steady(travel) or costs.window <= len(route) + 2 * count:
         return False
     held = False
     for stop in route[1:]:

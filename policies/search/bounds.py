@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ...datasets.jit import Record, Records, inline, inner
-from ...datasets.travel import DURATIONS, EARTH_RADIUS, GREAT_CIRCLE, SPEEDS, Travel
+from ...datasets.travel import DURATIONS, EARTH_RADIUS, GREAT_CIRCLE, SPEEDS, Travel, on_streets
 from ..protocol import View
 from ..routing.insertion import Costs, timing_cost
 from ..state import DROPOFF
@@ -26,6 +26,10 @@ _ROUNDING = 1e-6
 
 def top_speed(travel: Travel) -> float:
     """Return metres per minute, straight from start to end, that no trip at pace 1 exceeds."""
+    if on_streets(travel):
+        from ...datasets.roads.layout import top_street_speed
+
+        return top_street_speed(travel)
     if travel.kind == SPEEDS:
         return float(travel.table.max())
     if travel.kind != DURATIONS:

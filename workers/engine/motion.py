@@ -5,7 +5,7 @@ import math
 from ...datasets.day import NOWHERE
 from ...datasets.jit import Record, inner
 from ...datasets.randomness.chance import move_factor
-from ...datasets.travel import Travel, latest_departure, metres, minutes
+from ...datasets.travel import Travel, latest_departure, metres, minutes, place_on_way
 from ...policies.routing.schedule import joins
 from ...policies.state import CARRIED, DELIVERED, DROPOFF, HOME, MOVE, PICKUP, RELOCATE, UNDER_WAY
 from .state import State, Travels
@@ -93,7 +93,7 @@ def _roam(state: State, travel: Travel, number: int, until: float) -> None:
         courier.target, hidden.leg = NOWHERE, -1
     else:
         share = (until - leg.departed) / (hidden.move_until - leg.departed)
-        leg.place, leg.arrived = leg.origin + share * (leg.target - leg.origin), until
+        leg.place, leg.arrived = place_on_way(travel, leg.origin, leg.target, share), until
     leg.done, leg.metres = leg.arrived, share * metres(travel, leg.origin, leg.target)
     here.place, here.time, here.after, here.restaurant = leg.place, leg.arrived, 0.0, -1
 

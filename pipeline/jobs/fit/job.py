@@ -65,6 +65,8 @@ class Fit:
         verdict: That, in a sentence.
         warnings: What the log's gaps keep the twin from saying.
         computed: The days that were simulated for the fit, and not found stored.
+        streets: With `streets` among the known settings: their fitted scale, and whether they
+            explain the logged times better than straight lines do.
     """
 
     worlds: pl.DataFrame
@@ -74,6 +76,7 @@ class Fit:
     verdict: str
     warnings: list[str]
     computed: int
+    streets: str = ""
 
 
 def fit(
@@ -126,7 +129,8 @@ def fit(
     log, derived = inputs.open_log(local, str(folder))
     policy, facts = inputs.read_incumbent(incumbent), inputs.read_known(known or {}, local)
     held_out = _held_out(local, log.orders)
-    evidence = gather_evidence(log, held_out, derived)
+    riding = facts.scenario.riding(log, held_out)
+    evidence = gather_evidence(log, held_out, derived, riding.pace)
     offers = log.orders.filter(~pl.col("day").is_in(held_out), pl.col("delivered_at").is_not_null())
     offers = (
         offers["offers"].drop_nulls().clip(1).to_numpy() if "offers" in offers.columns else None
@@ -136,9 +140,8 @@ def fit(
         raise InputError("--known pins every setting. Leave one to the fit, or give it a range.")
     seen = [evidence.outcomes[day] for day in evidence.seen]
     summarise = Summariser.of(seen, evidence.pace, evidence.slowness.by_restaurant)
-    rig = Rig(
-        evidence, facts.scenario.overlays(), policy.recipe.build if policy else Incumbent, summarise
-    )
+    overlays = facts.scenario.overlays(riding.overlay)
+    rig = Rig(evidence, overlays, policy.recipe.build if policy else Incumbent, summarise)
     _try_once(
         rig, Trial(prior.values(np.full(len(prior.free), 0.5)), evidence.seen[0], DayKey(seed, ""))
     )
@@ -152,6 +155,7 @@ def fit(
         incumbent=policy and dict(policy.table),
         incumbent_base=beside(Path.cwd()) if policy and policy.inputs else "",
         ranges=dict(prior.ranges), worlds=[{}], warnings=inputs.warnings_about(evidence, derived),
+        streets=riding.finding,
     )  # fmt: skip
     basis = (
         twin.model_dump_json(),
@@ -199,8 +203,9 @@ def fit(
         job.tracker.tags({"validated": twin.passed, "twin": str(place)})
     worlds = pl.DataFrame(twin.worlds)
     return Fit(
-        worlds, settings, validation.table, twin.passed, twin.verdict, twin.warnings, job.computed
-    )
+        worlds, settings, validation.table, twin.passed, twin.verdict, twin.warnings, job.computed,
+        twin.streets,
+    )  # fmt: skip
 
 
 def _held_out(folder: Path, orders: pl.DataFrame) -> list[str]:

@@ -79,6 +79,7 @@ def twin_page(
     listed = settings.rename(lambda name: name.replace("_", " ").capitalize())
     sections = [
         Section("Verdict", twin.verdict, [*twin.warnings, table.rename(str.capitalize), _GAPS]),
+        *([Section("Streets", twin.streets, [])] if twin.streets else []),
         Section("Each stage", _STAGES, [_distributions(sides)]),
         Section("By hour", "", [by_hour]),
         Section("By load", "", [by_load]),

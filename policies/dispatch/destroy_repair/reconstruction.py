@@ -7,7 +7,7 @@ per order and step. That matters here, since it runs for each order and vehicle 
 import math
 
 from ....datasets.jit import Record, Records, inner
-from ....datasets.travel import UNIFORM, Travel
+from ....datasets.travel import Travel, is_steady
 from ...routing.insertion import Costs, best_insertion, insert, route_cost
 from ...routing.rebuilding import BUILT, PAIRS
 from ...routing.schedule import drop_order, schedule
@@ -50,7 +50,7 @@ def reconstruct(
         for row in range(count):
             both = pairs[2 * row : 2 * row + 2]
             # Where speeds differ, a further stop can make a route cheaper.
-            bound = limit - total if travel.kind == UNIFORM or row == count - 1 else math.inf
+            bound = limit - total if is_steady(travel) or row == count - 1 else math.inf
             cost, i, j = best_insertion(travel, costs, vehicle, built, both, bound)
             total += cost
             if i < 0:

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from ....datasets.jit import Record, Records, inline, kernel, pasted
 from ....datasets.settings import Settings
-from ....datasets.travel import UNIFORM, Travel
+from ....datasets.travel import Travel, is_steady
 from ...decision import set_step
 from ...protocol import Context
 from ...routing.insertion import Costs, best_insertion, insert, route_cost
@@ -87,7 +87,7 @@ def _hopeless(
     if vehicle.in_hand >= vehicle.max_orders:
         return True
     alone = 0.0
-    if travel.kind == UNIFORM:  # Otherwise a detour can be the quicker way.
+    if is_steady(travel):  # Otherwise a detour can be the quicker way.
         pickup, approach = reach(travel, vehicle.pace, route[0], route[0].time, pair[0])
         dropoff, trip = reach(travel, vehicle.pace, pair[0], pickup, pair[1])
         if pickup > pair[0].latest + TOLERANCE or dropoff > pair[1].latest + TOLERANCE:

@@ -48,14 +48,6 @@ def test_times_and_lengths_are_those_of_the_quickest_paths(tmp_path):
     assert run_day(day, Nearest(), KEY).metrics["delivered"] == 12
 
 
-def test_a_large_graph_is_approximated_by_its_zones(tmp_path):
-    graph = street_grid(20, block=180)
-    day, nodes = on_streets(tmp_path, graph, street_zones=150, speed=400)
-    exact, times = exact_minutes(graph), travel_times(day.travel, nodes[:, None], nodes)
-    assert len(day.travel.anchors) == 150
-    assert np.abs(times - exact).mean() < 0.15 * exact.mean()
-
-
 def test_without_its_own_speeds_a_graph_is_driven_at_the_scenarios(tmp_path):
     graph = street_grid(14)
     day, nodes = on_streets(tmp_path, graph, street_speeds=False, speed=200)
@@ -68,7 +60,7 @@ def test_unreachable_places_are_reported(tmp_path, caplog):
         InputError, match=r"(?s)places are unreachable on g.graphml.*order 0002.* m from"
     ):
         on_streets(tmp_path, street_grid(4))
-    graph, home = street_grid(14, block=400), order_rows()[0][-2:]
+    graph, home = street_grid(15, block=500), order_rows()[0][-2:]
     add_node(graph, 999, project(*home, ORIGIN))
     graph.add_edge(0, 999, length=100.0, speed_kph=20.0)  # a way in, and none out
     with pytest.raises(InputError, match=r"drop-off of order 0001 .* no way to or from the rest"):

@@ -1,0 +1,137 @@
+"""What kernels ask of a street network, through `street_calls`, and the paths for a replay."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..jit import Record, Records, hot, inner
+from ..street_calls import address_of
+from .graph import NOMINAL_SPEED
+from .hierarchy import ARRIVING, LEAVING
+from .layout import FACTS, Layout, layout_at
+from .memory import PIECE, STATE, TRIP, TRIP_BITS, Memory, make_room, memory_at, slot, workspace
+from .packing import Packed, part
+from .paths import find_path, join, place_on_lane, quickest
+
+_FAR = 1e12  # metres, past which a place is nowhere
+
+
+class Paths(NamedTuple):
+    """The way of each of some trips: to a street, along pieces of lanes, and off the street."""
+
+    feet: NDArray[np.complex128]  # [trip, start or end]
+    firsts: NDArray[np.int64]  # by trip, and one more: its first piece
+    pieces: Records
+
+
+@inner
+def _trip(layout: Layout, memory: Memory, a: complex, b: complex) -> Record:
+    make_room(memory, layout)
+    era, trip = memory.state[0].era, memory.trips[slot(a, b, np.int64(TRIP_BITS))]
+    if trip.era != era or trip.a != a or trip.b != b:
+        start = join(layout, memory, a, np.int64(LEAVING))
+        end = join(layout, memory, b, np.int64(ARRIVING))
+        trip.a, trip.b, trip.era, trip.path, trip.gaps = a, b, era, 0, start.gap + end.gap
+        trip.minutes, trip.metres = quickest(layout, memory, start, end)
+    return trip
+
+
+@inner
+def _somewhere(a: complex, b: complex) -> bool:
+    return abs(a.real) + abs(a.imag) + abs(b.real) + abs(b.imag) < _FAR
+
+
+@inner
+def way(
+    space: int, network: int, ax: float, ay: float, bx: float, by: float, speed: float, _: float
+) -> tuple[float, float]:
+    """Answer `street_way`, given the addresses of the memory and the network."""
+    a, b = complex(ax, ay), complex(bx, by)
+    if a == b:
+        return 0.0, 0.0
+    state, trip = part(space, 0, STATE)[0], part(space, 1, TRIP)[slot(a, b, np.int64(TRIP_BITS))]
+    facts = part(network, 0, FACTS)[0]
+    if not (trip.a == a and trip.b == b and trip.era == state.era and state.network == facts.key):
+        if not _somewhere(a, b):
+            return math.nan, math.nan
+        trip = _trip(layout_at(network), memory_at(space), a, b)
+    if facts.timed:
+        return trip.minutes + trip.gaps / speed, trip.metres + trip.gaps
+    return (trip.minutes * NOMINAL_SPEED + trip.gaps) / speed, trip.metres + trip.gaps
+
+
+@inner
+def _route(space: int, network: int, a: complex, b: complex) -> tuple[complex, complex, int]:
+    """Return where a trip joins and leaves the streets, and its first piece in the memory."""
+    layout, memory = layout_at(network), memory_at(space)
+    trip = _trip(layout, memory, a, b)
+    if not trip.path:
+        trip.path = find_path(layout, memory, a, b)
+    start = join(layout, memory, a, np.int64(LEAVING))
+    return start.foot, join(layout, memory, b, np.int64(ARRIVING)).foot, np.int64(trip.path)
+
+
+@inner
+def point(
+    space: int, network: int, ax: float, ay: float, bx: float, by: float, speed: float, share: float
+) -> tuple[float, float]:
+    """Answer `street_point`, likewise."""
+    a, b = complex(ax, ay), complex(bx, by)
+    if a == b or not _somewhere(a, b):
+        return ax, ay
+    joins, leaves, first = _route(space, network, a, b)
+    layout, pieces = layout_at(network), memory_at(space).pieces
+    timed = speed > 0.0 and layout.facts[0].timed != 0
+    per_metre = 1.0 / speed if timed else 1.0
+    access, egress = abs(joins - a) * per_metre, abs(b - leaves) * per_metre
+    whole, row = access + egress, first
+    while pieces[row].lane >= 0:
+        lane = layout.lanes[pieces[row].lane]
+        whole += (pieces[row].end - pieces[row].start) * (lane.minutes if timed else lane.metres)
+        row += 1
+    left = share * whole - access
+    if left < 0.0:
+        place = joins + (joins - a) * (left / access)
+        return place.real, place.imag
+    for piece in pieces[first:row]:
+        lane = layout.lanes[piece.lane]
+        cost = lane.minutes if timed else lane.metres
+        if left < (piece.end - piece.start) * cost:
+            place = place_on_lane(layout, piece.lane, piece.start + left / cost)
+            return place.real, place.imag
+        left -= (piece.end - piece.start) * cost
+    place = leaves + (b - leaves) * (left / egress) if left < egress else b
+    return place.real, place.imag
+
+
+@hot
+def addresses() -> tuple[int, int]:
+    """Return the addresses of the two queries."""
+    return address_of(way), address_of(point)
+
+
+@hot
+def _trace(space: int, network: int, trips: NDArray[np.complex128], paths: Paths, done: int) -> int:
+    """Fill in paths from trip `done` on, while their pieces fit. Return how many are done."""
+    remembered = memory_at(space).pieces
+    for i in range(done, len(trips)):
+        paths.feet[i, 0], paths.feet[i, 1], row = _route(space, network, trips[i, 0], trips[i, 1])
+        used = paths.firsts[i]
+        while remembered[row].lane >= 0:
+            if used == len(paths.pieces):
+                return i
+            paths.pieces[used] = remembered[row]
+            used, row = used + 1, row + 1
+        paths.firsts[i + 1] = used
+    return len(trips)
+
+
+def trace(network: Packed, a: NDArray[np.complex128], b: NDArray[np.complex128]) -> Paths:
+    """Return the quickest paths between pairs of finite places."""
+    trips, done = np.column_stack([a, b]).astype(complex), 0
+    paths = Paths(np.empty_like(trips), np.zeros(len(a) + 1, np.int64), np.empty(len(a) + 1, PIECE))
+    while (done := _trace(workspace(), network.ctypes.data, trips, paths, done)) < len(trips):
+        paths = paths._replace(pieces=np.resize(paths.pieces, 2 * len(paths.pieces)))
+    return paths._replace(pieces=paths.pieces[: paths.firsts[-1]])

@@ -1,0 +1,76 @@
+"""A cache of arrays on disk, by content, so that a network is read and prepared only once."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import uuid
+import zipfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+FORMAT = 1
+MAX_BYTES = 2 << 30  # beyond which the files that were used least lately go
+
+Arrays = Sequence[NDArray[Any]]
+
+
+def cache_folder() -> Path:
+    """Return the folder of prepared networks. It can be deleted at any time."""
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get("COURIERLAB_CACHE") or user_cache_path("courierlab")) / "streets"
+
+
+@functools.cache
+def _code() -> bytes:
+    """Hash this package's source, so that no release reads what another one prepared."""
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
+
+
+def key_of(*parts: Any) -> str:
+    """Hash some arrays and plain values."""
+    digest = hashlib.sha256(_code())
+    for part in parts:
+        digest.update(
+            np.ascontiguousarray(part) if isinstance(part, np.ndarray) else repr(part).encode()
+        )
+    return digest.hexdigest()[:32]
+
+
+def cached(key: str, compute: Callable[[], Arrays]) -> Arrays:
+    """Return the arrays kept under a key, or compute and keep them.
+
+    A damaged file is replaced. Without a writable folder they are computed every time.
+    """
+    path = cache_folder() / f"{key}.v{FORMAT}.npz"
+    with contextlib.suppress(OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
+        with path.open("rb") as file, np.load(file) as stored:
+            arrays = [stored[f"arr_{number}"] for number in range(stored["count"])]
+        with contextlib.suppress(OSError):
+            path.touch()
+        return arrays
+    arrays, draft = compute(), path.with_suffix(f".{uuid.uuid4().hex}.tmp")
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        _make_room(path.parent)
+        try:
+            with draft.open("wb") as file:
+                np.savez(file, *arrays, count=len(arrays))
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    return arrays
+
+
+def _make_room(folder: Path) -> None:
+    files, total = [(file.stat(), file) for file in folder.glob("*.v[0-9]*.*")], 0
+    for status, file in sorted(files, key=lambda pair: -pair[0].st_mtime):
+        total += status.st_size
+        if total > MAX_BYTES:
+            file.unlink(missing_ok=True)
