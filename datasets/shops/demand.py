@@ -13,10 +13,20 @@ from .published import OPENS, PROMOTION_METRES, PROMOTION_MINUTES
 from .town import Town
 
 Family = Literal["uo", "nm", "mto", "otm"]
+Reading = Literal["per-group", "per-order"]
 
 # Minutes from an order to its ready time and to its due time.
 _STEADY, _SHORT, _LONG = (10.0, 40.0), (20.0, 60.0), (40.0, 120.0)
 _GROUP_SIZES = {"mto": published.MANY_TO_ONE, "otm": published.ONE_TO_MANY}
+
+
+def group_chances(family: str, reading: Reading) -> NDArray[np.float64]:
+    """Return the chances that a group of long-deadline orders has 1, 2, ... of them."""
+    given = np.array(_GROUP_SIZES.get(family, (1.0,)))
+    if reading == "per-group":
+        return given
+    groups = given / np.arange(1, len(given) + 1)
+    return groups / groups.sum()
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +36,7 @@ class ShopDemand:
     town: Town
     family: Family
     level: float  # multiple of medium demand
+    reading: Reading = "per-group"  # of the published chances of a bundle's size
 
     @property
     def closes(self) -> float:
@@ -63,7 +74,7 @@ class ShopDemand:
         placed = rng.uniform(OPENS, self.closes, count)
         shop = rng.integers(len(town.shops), size=count)
         customer = rng.integers(len(town.customers), size=count)
-        sizes = _GROUP_SIZES.get(self.family, (1.0,))
+        sizes = group_chances(self.family, self.reading)
         ends = np.cumsum(1 + rng.choice(len(sizes), count, p=sizes)).clip(max=count)
         for first, end in zip([0, *ends], ends, strict=False):
             followers, many = slice(first + 1, end), end - first - 1

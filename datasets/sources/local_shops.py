@@ -14,7 +14,7 @@ from ..rules import Pay, Rates
 from ..scenario import Scenario, World
 from ..settings import InputPath
 from ..shops import published
-from ..shops.demand import Family, ShopDemand
+from ..shops.demand import Family, Reading, ShopDemand
 from ..shops.town import (
     DESTINATIONS,
     DOWNTOWN,
@@ -49,6 +49,12 @@ class LocalShops(Scenario):
     overtime: float = Field(
         240.0, ge=0, le=1440, description="Minutes that vans stay on after orders stop."
     )
+    road_factor: float = Field(
+        1.0, ge=1, le=3, description="Travel time as a multiple of that on the straight line."
+    )
+    bundle_chances: Reading = Field(
+        "per-group", description="Whose chances the paper's bundle sizes are, in mto and otm."
+    )
 
     def read(self) -> World:
         found = read_restaurants(self.restaurants) if self.restaurants else (None, DOWNTOWN)
@@ -58,7 +64,7 @@ class LocalShops(Scenario):
         town = generated_town(key.seed)
         if restaurants is not None:
             town = replace(town, restaurants=restaurants)
-        demand = ShopDemand(town, self.family, published.LEVELS[self.demand])
+        demand = ShopDemand(town, self.family, published.LEVELS[self.demand], self.bundle_chances)
         return make_day(
             key.day,
             demand.sample(key.of_day("orders"), -np.inf, np.inf),
@@ -77,4 +83,6 @@ class LocalShops(Scenario):
         )
         on, off = published.OPENS + np.array(published.CROWD)[:, :2].T
         shippers = make_couriers(on=on, off=off, start=ORIGINS, end=DESTINATIONS, crowd=True)
-        return np.concatenate([vans, shippers[:crowd]], dtype=vans.dtype)
+        couriers = np.concatenate([vans, shippers[:crowd]], dtype=vans.dtype)
+        couriers["pace"] = self.road_factor
+        return couriers

@@ -10,7 +10,7 @@ from ...protocol import Context, Decide, View
 from ...routing.rebuilding import scratch_for
 from ...search.fleet import Fleet, open_fleet, set_pair, widened
 from ...state import STOP, TOLERANCE
-from .quotes import OnEachOrder, loss, quote, steps_for, take
+from .quotes import OnEachOrder, loss, quote, steps_for, take, weigh_way_home
 
 
 class Insertion(OnEachOrder):
@@ -50,6 +50,7 @@ def _assign(
 @kernel
 def _dispatch(view: View, terms: Records) -> Records:
     fleet, pair = open_fleet(view, min(len(view.waiting), 2)), np.empty(2, STOP)
+    weigh_way_home(terms, fleet)
     rejected, count, chosen = np.empty(len(view.waiting), np.int64), 0, -1
     for number in view.waiting:
         if chosen >= 0 and fleet.vehicles[chosen].stops + 2 >= fleet.routes.shape[1]:

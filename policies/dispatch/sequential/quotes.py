@@ -29,6 +29,9 @@ TERMS = np.dtype(
         ("may_reject", "?"),  # an order that a courier could serve
         ("retry", "?"),
         ("adaptive", "?"),
+        ("append_only", "?"),
+        ("way_home", "?"),
+        ("preferred", "?"),  # the group, by rollout
     ],
     align=True,
 )
@@ -52,6 +55,12 @@ class OnEachOrder(Settings):
         description="Try an order that finds no courier again, instead of rejecting it at once. "
         "Unless set, only where the scenario has no cost of rejection.",
     )
+    append_only: bool = Field(
+        False, description="Add an order only at the end of a route, instead of trying every place."
+    )
+    way_home: bool = Field(
+        False, description="Count the way to a courier's end place as part of its route's cost."
+    )
 
     @property
     def interval(self) -> None:
@@ -69,7 +78,8 @@ class OnEachOrder(Settings):
         trip += 60 * (terms["per_minute"] + terms["lateness"])
         terms["rejection"] = pay.rejection if priced else 100 * trip.max()
         terms["retry"] = not priced if self.retry is None else self.retry
-        terms["adaptive"] = self.adaptive
+        for switch in ("adaptive", "append_only", "way_home"):
+            terms[switch] = getattr(self, switch)
         return terms
 
 
@@ -77,6 +87,13 @@ class OnEachOrder(Settings):
 def loss(terms: Record, order: Record) -> float:
     """Return the cost of not serving an order, its revenue included."""
     return terms.rejection + max(order.value, 0.0)
+
+
+@inline
+def weigh_way_home(terms: Records, fleet: Fleet) -> None:
+    """Put a price on the way to the vehicles' end places, if the policy asks for that."""
+    for vehicle in fleet.vehicles:
+        vehicle.home_weight = terms[0].way_home
 
 
 @inline
@@ -95,7 +112,9 @@ def _hopeless(
         alone = costs.travel * (approach + trip)
     if alone < bound:
         return False
-    return vehicle.stops == 0 or alone - route_cost(travel, costs, vehicle, route) >= bound
+    if vehicle.stops == 0 and not vehicle.home_weight:
+        return True
+    return alone - route_cost(travel, costs, vehicle, route) >= bound
 
 
 @pasted
@@ -115,7 +134,13 @@ def quote(
     costs, paid = costs_of(terms, vehicle), fee(travel, terms[int(vehicle.crowd)], pair)
     if _hopeless(travel, costs, vehicle, route, pair, bound - paid):
         return math.inf, -1, -1
-    extra, i, j = best_insertion(travel, costs, vehicle, route, pair, bound - paid)
+    # To append, search as if the route began at its last stop.
+    first = vehicle.stops if terms[0].append_only else 0
+    vehicle.stops -= first
+    extra, i, j = best_insertion(travel, costs, vehicle, route[first:], pair, bound - paid)
+    vehicle.stops += first
+    if i >= 0:
+        i, j = i + first, j + first
     if terms[0].adaptive and 0 < vehicle.stops <= MAX_REBUILT_STOPS:
         bound = min(bound - paid, extra)
         rebuilt = rebuild(travel, costs, vehicle, route, pair, scratch, bound)

@@ -1,6 +1,7 @@
 """Settle each order in the way that leaves the next few sampled orders cheapest."""
 
 import math
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -12,7 +13,7 @@ from ...protocol import Context, Decide, View
 from ...search.fleet import copy_route, open_fleet, set_pair, widened
 from ...state import ORDER_STATE, STOP, TOLERANCE
 from .lookahead import CACHED, Futures, new_lookahead, value_actions
-from .quotes import OnEachOrder, loss, steps_for
+from .quotes import OnEachOrder, loss, steps_for, weigh_way_home
 
 HORIZON = 60.0
 """Minutes sampled beyond a draw's last use. Later orders hardly depend on the present one."""
@@ -29,10 +30,14 @@ class Rollout(ForecastSettings, OnEachOrder):
     redraw: float = Field(
         5.0, ge=0, le=60, description="Minutes for which a draw of the futures is used; 0 is once."
     )
+    prefer: Literal["dedicated", "crowd"] | None = Field(
+        None, description="Use the other group only if none of this one beats rejection."
+    )
 
     def start(self, context: Context) -> Decide:
         # A few orders ahead is too near to see what a detour costs, so minutes have a price.
         terms, outlook = self.terms(context, context.pay.rejection / 100), self.outlook(context)
+        terms["preferred"] = self.prefer == "dedicated", self.prefer == "crowd"
         drawn_at, futures = -math.inf, self._futures([np.empty(0, ORDER)])
 
         def decide(view: View) -> Records:
@@ -58,6 +63,7 @@ class Rollout(ForecastSettings, OnEachOrder):
 @kernel
 def _dispatch(view: View, terms: Records, futures: Futures) -> Records:
     fleet, pair = open_fleet(view, 1), np.empty(2, STOP)
+    weigh_way_home(terms, fleet)
     size = len(fleet.vehicles)
     values, rejected, count = np.empty(size + 1), np.empty(len(view.waiting), np.int64), 0
     for number in view.waiting:
@@ -66,9 +72,10 @@ def _dispatch(view: View, terms: Records, futures: Futures) -> Records:
         tree = new_lookahead(view.travel, terms, fleet, futures)
         value_actions(view, tree, futures, pair, values)
         best, chosen = values[size], -1
-        for v in range(size):
-            if values[v] < best:
-                best, chosen = values[v] - TOLERANCE, v
+        for preferred in (True, False):
+            for v in range(size if chosen < 0 else 0):
+                if values[v] < best and terms[int(fleet.vehicles[v].crowd)].preferred == preferred:
+                    best, chosen = values[v] - TOLERANCE, v
         if chosen >= 0:
             if tree.vehicles[size + chosen].stops >= fleet.routes.shape[1]:
                 fleet = widened(fleet, 4)

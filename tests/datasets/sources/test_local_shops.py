@@ -74,3 +74,18 @@ def test_restaurants_elsewhere_take_the_town_along_and_a_stray_one_is_refused(tm
     file.write_text(file.read_text() + "d,2.35,48.85\n")
     with pytest.raises(InputError, match="row 5: is over 50 km"):
         days(1, restaurants=str(file))
+
+
+def test_chances_read_per_order_put_a_tenth_of_the_goods_in_bundles():
+    sizes = np.concatenate(
+        [
+            np.unique(goods(day)[["placed", "dropoff"]], return_counts=True)[1]
+            for day in days(60, family="mto", bundle_chances="per-order")
+        ]
+    )
+    assert sizes[sizes > 1].sum() / sizes.sum() == pytest.approx(0.1, abs=0.015)
+
+
+def test_longer_roads_slow_every_courier_and_leave_the_orders():
+    (plain,), (longer,) = days(1), days(1, road_factor=1.4)
+    assert (longer.couriers["pace"] == 1.4).all() and (plain.orders == longer.orders).all()

@@ -183,3 +183,27 @@ def test_a_grubhub_day_is_served(data, policy):
     world = Mdrplib(path=f"{data}/mdrplib/0o50t100s1p100").open()
     day = world.day(DayKey(1, *world.names(0)))
     assert run_day(day, policy, KEY).metrics["delivered_share"] > 0.98
+
+
+def test_appending_serves_one_order_after_the_other():
+    day = street(pay=PAPER_PAY)
+    bundled, apart = (simulate(day, Insertion(append_only=on)).orders for on in (False, True))
+    assert bundled["pickup_at"].max() < bundled["dropoff_at"].min()
+    assert apart["dropoff_at"][0] < apart["pickup_at"][1] and (apart["status"] == DELIVERED).all()
+
+
+def test_the_way_home_favours_the_courier_who_ends_near_the_customer():
+    couriers = {"on": [0, 0], "end": [0, 2000]}
+    day = street({"placed": [0], "dropoff": 2000}, couriers, pay=PAPER_PAY)
+    chosen = [simulate(day, Insertion(way_home=on)).orders["courier"][0] for on in (False, True)]
+    assert chosen == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("prefer", "crowd_off", "chosen"), [(None, 200, 0), ("crowd", 200, 1), ("crowd", 1, 0)]
+)
+def test_rollout_prefers_a_group_while_it_can_serve(prefer, crowd_off, chosen):
+    couriers = {"on": [0, 0], "off": [200, crowd_off], "crowd": [False, True]}
+    day = street({"placed": [0], "dropoff": 2000}, couriers, pay=PAPER_PAY)
+    day = replace(day, forecast=Repeating([day.orders[:0]]))
+    assert simulate(day, Rollout(prefer=prefer)).orders["courier"][0] == chosen
