@@ -132,7 +132,7 @@ class TwinDays:
         purpose, index = (purpose, int(number) - 1) if number.isdecimal() else (key.day, 0)
         turn, place = divmod(index, len(_STRIDES))
         world = (int(stream(0, "first world", purpose).integers(1 << 30)) + turn) % len(self.worlds)
-        # Evenly spread points, not independent ones: a few days then mix quiet and hard ones fairly.
+        # Evenly spread points, not independent ones, so a few days mix quiet and hard fairly.
         point = (
             stream(key.seed, "logged days", purpose).random(2)[place] + turn * _STRIDES[place]
         ) % 1
