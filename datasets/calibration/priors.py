@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .outcomes import stops_of
 from .preparation import first_known
 from .spells import Spells
-from .summaries import quantities
+from .summaries import lost, quantities
 from .twin import STAND_IN, Evidence
 
 Range = tuple[float, float]
@@ -64,13 +64,17 @@ def ranges_from(
     beyond = outcomes["delivered_at"] - outcomes["placed"] - evidence.promise
     rare, worst = np.maximum(np.nanquantile(beyond, [0.995, 0.9998]), 5.0)
     most = np.quantile(np.concatenate([[1], *(stops_of(day).aboard for day in days)]), 0.999)
+    gone = lost(outcomes).mean()
     ranges: dict[str, Range] = {
         "prep_minutes": (0.5 * usual, 1.1 * usual) if ready_logged else (0.3 * quick, usual),
         "prep_spread": (0.05, 0.7),
+        "prep_tail": (0.0, 1.0),
         "prep_contrast": (0.5, 1.6) if ready_logged else (0.4, 2.6),
         "late_food_share": (0.0, 0.6),
         "late_food_minutes": (2.0, max(16.0, 0.7 * usual)),
         "decline_chance": _declines(offers),
+        "cancel_share": (0.0, min(2.5 * gone, 1.0) if gone > 0.002 else 0.0),
+        "cancel_minutes": (20.0, 20.0),
         **_travel(evidence),
         "capacity": (2.0, max(6.0, most + 1)),
         "expiry_minutes": (rare, worst + 30),

@@ -29,7 +29,10 @@ Values = Mapping[str, float]
 """One world: a value for each fitted setting."""
 
 STAND_IN = "incumbent."  # before the names of the stand-in dispatcher's settings
-REALISM = ("late_food_share", "late_food_minutes", "travel_noise", "decline_chance")
+REALISM = (
+    *("late_food_share", "late_food_minutes", "travel_noise", "decline_chance"),
+    *("cancel_share", "cancel_minutes"),
+)
 _SHUFFLE = 8.0  # minutes by which a logged order's time is moved, so that no shift foresees it
 
 
@@ -68,7 +71,10 @@ class TwinDemand:
         promised = orders["due"] - placed
         # Food that is ordered well ahead is made for its due time.
         ahead = np.where(promised > 2.5 * self.promise, promised - self.promise, 0.0)
-        orders["ready"] = placed + ahead + values["prep_minutes"] * np.exp(own + spread)
+        # Without a tail of their own, long quotes would all be taken for late food.
+        tail, (chance, size) = values["prep_tail"], rng.random((2, len(orders)))
+        longer = np.where(chance < tail / 2, -0.6 * tail * np.log1p(-size), 0.0)
+        orders["ready"] = placed + ahead + values["prep_minutes"] * (np.exp(own + spread) + longer)
         unknown = np.isinf(orders["expires"])
         orders["expires"][unknown] = orders["due"][unknown] + values["expiry_minutes"]
         return orders

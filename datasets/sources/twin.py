@@ -43,6 +43,7 @@ class Twin(Scenario):
     )
     prep_minutes: float | None = _fitted("Median preparation time, as quoted.", 1440)
     prep_spread: float | None = _fitted("σ of its logarithm at one restaurant.", 2)
+    prep_tail: float | None = _fitted("How often and how far quotes run long; 0 is never.", 1)
     prep_contrast: float | None = _fitted(
         "How far restaurants differ; 1 is as their pickups do.", 5
     )
@@ -50,6 +51,8 @@ class Twin(Scenario):
     late_food_minutes: float | None = _fitted("Their mean delay.", 240, 0.01)  # pyright: ignore[reportIncompatibleVariableOverride]
     travel_noise: float | None = _fitted("σ of a log-normal factor on each trip's time.", 2)  # pyright: ignore[reportIncompatibleVariableOverride]
     decline_chance: float | None = _fitted("Chance that a courier turns down an offer.", 0.95)  # pyright: ignore[reportIncompatibleVariableOverride]
+    cancel_share: float | None = _fitted("Share of customers who cancel if kept waiting.", 1)  # pyright: ignore[reportIncompatibleVariableOverride]
+    cancel_minutes: float | None = _fitted("Their mean patience.", 1440, 0.01)  # pyright: ignore[reportIncompatibleVariableOverride]
     speed_factor: float | None = _fitted("Speed, as a multiple of the travel model's.", 20, 0.05)
     capacity: float | None = _fitted("Orders that a courier can carry, if not logged.", 1000, 1)
     expiry_minutes: float | None = _fitted("Minutes past due at which an order is lost.", 10_080)

@@ -27,7 +27,7 @@ class Size(NamedTuple):
     true_days: int
     twin_days: int
     effort: float
-    arms: Sequence[str]
+    stand_in_every: int  # so many worlds, one is also fitted without naming its incumbent
 
 
 def judge(size: Size, planted: Planted) -> list[dict[str, Any]]:
@@ -39,7 +39,7 @@ def judge(size: Size, planted: Planted) -> list[dict[str, Any]]:
         file, folder = Path(scratch, "log.parquet"), Path(scratch, "city")
         platform_log(real.world, planted.incumbent, planted.seed, size.log_days).write_parquet(file)
         import_orders(file, folder)
-        for arm in size.arms:
+        for arm in (BLIND, TOLD, *([] if planted.number % size.stand_in_every else [STAND_IN])):
             known = {"decline_chance": planted.scenario["decline_chance"]} if arm == TOLD else {}
             named = None if arm == STAND_IN else planted.incumbent
             fitted = fit(

@@ -26,7 +26,7 @@ PAIRS = (
 """An incumbent and its rival. The worlds take them in turn."""
 
 UNMODELLED: Mapping[str, Mapping[str, Any]] = {
-    "cancellations": {"cancel_share": 0.08, "cancel_minutes": 30},
+    "a street grid": {"distance": "manhattan"},
     "mixed vehicles": {
         "vehicle_shares": {"bicycle": 1, "scooter": 1},
         "vehicle_speeds": {"bicycle": 0.8, "scooter": 1.25},
@@ -42,6 +42,7 @@ class Planted(NamedTuple):
     """A world, the dispatcher that it runs, and one that it might run."""
 
     name: str
+    number: int
     seed: int
     scenario: dict[str, Any]
     incumbent: str
@@ -75,11 +76,13 @@ def plant(purpose: str, number: int, grubhub: Path | None) -> Planted:
             "crowd_share": between(0.1, 0.5),
             "reach": 100 * round(between(15, 25)),
         }
+    if number % 5 == 4:
+        scenario |= {"cancel_share": between(0.02, 0.08), "cancel_minutes": between(15, 45)}
     effect = list(UNMODELLED)[number // 3 % len(UNMODELLED)] if number % 3 == 2 else ""
     scenario |= UNMODELLED.get(effect, {})
     incumbent, rival = PAIRS[number % len(PAIRS)]
     seed = int(rng.integers(1 << 30))
-    return Planted(f"{purpose}-{number + 1:02d}", seed, scenario, incumbent, rival, effect)
+    return Planted(f"{purpose}-{number + 1:02d}", number, seed, scenario, incumbent, rival, effect)
 
 
 def policy_table(name: str) -> dict[str, Any]:

@@ -14,8 +14,8 @@ from ..job import Claim, Findings, StudyJob
 from .judging import BLIND, STAND_IN, TOLD, Size, judge
 from .planted import Planted, plant
 
-FULL = 21, Size(log_days=14, true_days=40, twin_days=48, effort=1.0, arms=(BLIND, TOLD, STAND_IN))
-QUICK = 4, Size(log_days=14, true_days=24, twin_days=32, effort=0.5, arms=(BLIND, TOLD))
+FULL = 21, Size(log_days=14, true_days=40, twin_days=40, effort=1.0, stand_in_every=2)
+QUICK = 4, Size(log_days=14, true_days=24, twin_days=32, effort=0.5, stand_in_every=4)
 PURPOSE = "report"  # The fit's defaults were chosen on other worlds, those of "develop".
 _ROWS = Format("twin-study", 1)
 
@@ -53,6 +53,7 @@ def scores(rows: pl.DataFrame) -> pl.DataFrame:
     shares = {
         "level error, %": (pl.col("level") / pl.col("true_level") - 1).abs().mean(),
         "gain error, %": (pl.col("gain") - truth).abs().sum() / truth.abs().sum(),
+        "median error of a world's gain, %": (pl.col("gain") / truth - 1).abs().median(),
         "intervals that hold the truth, %": truth.is_between(low, high).mean(),
         "intervals without zero, %": (low * high > 0).mean(),
         "validated, %": pl.col("validated").mean(),
