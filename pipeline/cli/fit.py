@@ -7,7 +7,7 @@ import typer
 
 from ...datasets.errors import InputError
 from .common.console import say, show, show_json
-from .common.options import JOB, SEED, Json, forwards, option, read_pairs
+from .common.options import JOB, SEED, Json, forwards, option, read_pairs, switch
 
 
 @forwards(
@@ -16,6 +16,7 @@ from .common.options import JOB, SEED, Json, forwards, option, read_pairs
     known=option(list[str], "SETTING=VALUE", "A scenario setting that you know, or its LOW..HIGH."),
     effort=option(float, "X", "Multiplies the days simulated, about 1,500."),
     seed=SEED,
+    no_report=switch("--no-report", "Write no twin.html."),
     **JOB,
 )
 def fit(

@@ -58,7 +58,7 @@ class Fit:
     Attributes:
         worlds: A row for each world, and a column for each setting.
         settings: Each setting's `median`, its 90% range from `low` to `high`, the range before the
-            fit, and its `state`: "given", "narrowed" or "left open".
+            fit, and its `state`: "fixed", "narrowed" or "left open".
         validation: Each measure in the `log` and in the `twin` on the days held out, with the
             `gap`, the gap that is `allowed`, and whether it `passed`. Times are minutes.
         passed: Whether all did; None if the log has too few days to hold any out.

@@ -46,7 +46,7 @@ def settings_table(twin: StoredTwin) -> pl.DataFrame:
     for name, (first, last) in twin.ranges.items():
         low, middle, high = np.quantile([world[name] for world in twin.worlds], [0.05, 0.5, 0.95])
         narrow = high - low < OPEN * (last - first)
-        state = "given" if first == last else "narrowed" if narrow else "left open"
+        state = "fixed" if first == last else "narrowed" if narrow else "left open"
         rows.append((name, middle, low, high, first, last, state))
     names = ["setting", "median", "low", "high", "prior_low", "prior_high", "state"]
     return pl.DataFrame(rows, names, orient="row")
@@ -98,7 +98,7 @@ def _load(placed: np.ndarray) -> np.ndarray:
 def _histograms(axes: Any, sides: Sequence[Days], quantity: str, whole: bool = False) -> None:
     values = [pooled(days, quantity) for days in sides]
     top = max((np.quantile(v, 0.99) for v in values if len(v)), default=1.0)
-    edges = np.arange(-0.5, top + 1.5) if whole else np.linspace(0, top + 1, 31)
+    edges = np.arange(-0.5, max(top, 3) + 1.5) if whole else np.linspace(0, top + 1, 31)
     for own, (label, shade) in zip(values, _SIDES, strict=True):
         if len(own):
             axes.stairs(
@@ -155,7 +155,7 @@ def _couriers(sides: Sequence[Days]) -> Figure:
 
 
 def _ranges(twin: StoredTwin, settings: pl.DataFrame) -> Figure:
-    free = settings.filter(pl.col("state") != "given").reverse()
+    free = settings.filter(pl.col("state") != "fixed").reverse()
     made, axes = figure(size=(7.5, 0.8 + 0.24 * len(free)))
     for row, (name, *_, first, last, state) in enumerate(free.iter_rows()):
         shares = [(world[name] - first) / (last - first) for world in twin.worlds]

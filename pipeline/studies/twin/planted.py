@@ -21,7 +21,7 @@ PAIRS = (
     ("nearest", "rolling-horizon"),
     ("insertion", "anticipate"),
     ("rolling-horizon", "nearest"),
-    ("drace", "anticipate"),
+    ("matching", "drace"),
 )
 """An incumbent and its rival. The worlds take them in turn."""
 

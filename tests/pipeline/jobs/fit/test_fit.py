@@ -1,0 +1,188 @@
+"""Fitting a twin to the log of a world whose truth is known, and using it."""
+
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+
+from courierlab import pipeline
+from courierlab.datasets.randomness.streams import DayKey
+from courierlab.pipeline import InputError
+from courierlab.pipeline.experiments.variants import open_scenario
+from courierlab.pipeline.jobs.fit import rounds
+
+QUIET = {"serial": True, "track": False, "report": False}
+METRIC = "click_to_door_mean"
+
+
+def experiment(scenario, incumbent="incumbent", days=24, **more):
+    policies = {"incumbent": {"use": incumbent}, "rival": {"use": "insertion"}}
+    tables = {"scenarios": {"city": scenario}, "policies": policies}
+    return {"name": "twin", "days": days, "baseline": "incumbent", **tables, **more}
+
+
+def twin(folder, **settings):
+    return {"source": "twin", "path": str(folder), **settings}
+
+
+def gain(results):
+    return results.comparison.filter(policy="rival", metric=METRIC).row(0, named=True)
+
+
+def test_the_fit_finds_what_the_log_shows_and_says_what_it_does_not(fitted):
+    folder, found = fitted
+    settings = found.settings.rows_by_key("setting", named=True, unique=True)
+    assert settings["travel_noise"]["median"] == pytest.approx(0.25, abs=0.04)
+    assert settings["speed_factor"]["median"] == pytest.approx(1, abs=0.05)
+    assert settings["dedicated_share"]["state"] == "left open"  # Pay leaves no trace in this log.
+    assert found.passed and "2 days that its fit did not see" in found.verdict
+    assert (folder / "twin.html").read_text().count("<img") == 5
+
+
+def test_a_comparison_on_the_twin_holds_the_true_difference_and_splits_its_doubt(
+    city, truth, tmp_path, cli
+):
+    true = gain(pipeline.run(experiment(truth, "rolling-horizon"), tmp_path / "true", **QUIET))
+    results = pipeline.run(experiment(twin(city)), tmp_path / "out", **QUIET)
+    found = gain(results)
+    assert found["ci_low"] < true["difference"] < found["ci_high"]
+    assert found["baseline_mean"] == pytest.approx(true["baseline_mean"], rel=0.06)
+    plain = pipeline.compare(results.runs.drop("world"), "incumbent", [METRIC]).row(1, named=True)
+    assert found["ci_high"] - found["ci_low"] > 1.5 * (plain["ci_high"] - plain["ci_low"])
+    said = " ".join(cli("report", tmp_path / "out", "--no-track").out.split())
+    assert "from day-to-day noise" in said and "would narrow that doubt most" in said
+
+
+def test_the_incumbent_is_the_policy_that_was_named(city, tmp_path):
+    columns = ["day", METRIC, "cost_total"]
+    as_fitted, named = (
+        pipeline.run(experiment(twin(city), use, 2), tmp_path / use, **QUIET).runs[columns]
+        for use in ("incumbent", "rolling-horizon")
+    )
+    assert as_fitted.equals(named)
+
+
+def test_scales_and_scenario_settings_change_a_twins_days(city):
+    def days(**settings):
+        world = open_scenario("twin", twin(city, **settings)).world
+        return [world.day(DayKey(1, name)) for name in world.names(6)]
+
+    def sizes(some):
+        return np.sum([(len(day.orders), len(day.couriers)) for day in some], axis=0)
+
+    usual = days()
+    assert [day.world for day in usual[::2]] == [day.world for day in usual[1::2]]
+    assert len({day.surprises.decline for day in usual}) == 3
+    assert sizes(days(demand_scale=2.5)) / sizes(usual) == pytest.approx([2.5, 2.5], rel=0.08)
+    assert sizes(days(supply_scale=0.5)) / sizes(usual) == pytest.approx([1, 0.5], rel=0.05)
+    for day in days(decline_chance=0, cancel_share=0.1, inhouse=7, pickup_service=9):
+        assert day.surprises.decline == 0 and day.surprises.cancelled is not None
+        assert day.surprises.travel_noise > 0.1  # What is not set stays as it was fitted.
+        assert (~day.couriers["crowd"]).sum() == 7 and day.rules.pickup_service == 9
+
+
+def test_a_fit_with_the_stand_in_keeps_what_is_known_and_resumes(city, monkeypatch, cli):
+    real, calls = rounds.summarise_trials, []
+
+    def interrupted(rig, trials):
+        calls.append(len(trials))
+        if sum(calls) > 200:
+            raise KeyboardInterrupt
+        return real(rig, trials)
+
+    known = ["--known", "decline_chance=0.2", "--known", "late_food_share=0.2..0.4"]
+    command = "fit", city, *known, "--effort", 0.25, "--serial", "--no-track", "--no-report"
+    with monkeypatch.context() as patch:
+        patch.setattr(rounds, "summarise_trials", interrupted)
+        assert cli(*command).status == 130
+    facts = {"decline_chance": 0.2, "late_food_share": (0.2, 0.4)}
+    found = pipeline.fit(city, known=facts, effort=0.25, **QUIET)
+    assert 0 < found.computed <= 64 * len(rounds.TEMPERATURES) - 192
+    worlds = found.worlds
+    assert (worlds["decline_chance"] == 0.2).all() and worlds["incumbent.interval"].std() > 0
+    assert worlds["late_food_share"].is_between(0.2, 0.4).all()
+    mean = found.validation.row(0, named=True)
+    assert mean["twin"] == pytest.approx(mean["log"], rel=0.08)
+
+
+def test_a_twin_that_fails_validation_says_so_in_every_report(city, tmp_path):
+    stored = json.loads((city / "twin.json").read_text())
+    stored |= {"passed": False, "verdict": "The twin fails validation."}
+    (city / "twin.json").write_text(json.dumps(stored))
+    pipeline.run(experiment(twin(city), days=2), tmp_path / "out", serial=True, track=False)
+    assert "The twin fails validation." in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_tuning_and_fleet_planning_work_on_a_twin(city, tmp_path):
+    table = experiment(twin(city), days=4)
+    table["policies"]["rival"] = {
+        "use": "nearest",
+        "interval": 25,
+        "search": {"interval": [1.0, 30.0]},
+    }
+    options = {"policy": "rival", "serial": True, "track": False}
+    tuned = pipeline.tune(table, tmp_path / "tuned", trials=4, **options)
+    assert tuned.best["interval"] < 25 and tuned.holdout.filter(metric=METRIC)["difference"][0] < 0
+    table["policies"]["rival"] = {"use": "nearest"}
+    plan = pipeline.plan_fleet(table, largest=64, holdout=2, **options)
+    costs = plan.tables["search"]
+    assert costs.sort("cost_total")["inhouse"][0] == plan.summary["inhouse"] < 64
+
+
+@pytest.mark.parametrize(
+    ("known", "said"),
+    [
+        ({"decline_chance": 1.5}, "decline_chance"),
+        ({"decline_chance": (0.3, 0.1)}, "a range such as"),
+        ({"declin_chance": 0.1}, "decline_chance"),
+        ({"demand_scale": 2}, "for an experiment"),
+        ({"incumbent.intervals": 2}, "incumbent.interval"),
+    ],
+)
+def test_a_wrong_fact_is_refused_by_name(city, known, said):
+    with pytest.raises(InputError, match=said):
+        pipeline.fit(city, known=known, **QUIET)
+
+
+def test_a_log_with_no_outcomes_or_few_orders_is_refused_with_what_is_needed(log, tmp_path):
+    bare = log.head(400).drop("picked_up_at", "delivered_at")
+    for name, rows, said in (("bare", bare, "delivered_at"), ("few", log.head(99), "at least 300")):
+        rows.write_parquet(tmp_path / f"{name}.parquet")
+        pipeline.import_orders(tmp_path / f"{name}.parquet", tmp_path / name)
+        with pytest.raises(InputError, match=said):
+            pipeline.fit(tmp_path / name, **QUIET)
+
+
+def test_a_twin_that_is_newer_damaged_stale_or_absent_is_refused(city):
+    file = city / "twin.json"
+    whole = json.loads(file.read_text())
+
+    def refusal(content):
+        file.write_text(content) if content else file.unlink()
+        with pytest.raises(InputError) as error:
+            open_scenario("twin", twin(city))
+        return str(error.value)
+
+    assert "newer" in refusal(json.dumps(whole | {"format_version": 2}))
+    assert "damaged" in refusal(json.dumps(whole)[:-9])
+    assert "damaged" in refusal(json.dumps(whole | {"worlds": [{"capacity": 3}]}))
+    assert "has changed" in refusal(json.dumps(whole | {"log": "another"}))
+    assert "has no twin" in refusal(None)
+
+
+def test_as_logged_gives_each_order_to_its_courier_at_about_its_time(city, log, tmp_path):
+    table = experiment({"source": "tables", "path": str(city)}, "as-logged", keep="orders")
+    orders = pipeline.run(table, tmp_path / "out", **QUIET).scan("orders")
+    orders = orders.filter(policy="incumbent").collect().drop_nulls("delivered_at")
+    assert len(orders) > 0.98 * log["delivered_at"].count()
+    both = orders.join(log.select("order_id", logged="courier_id"), on="order_id")
+    assert (both["courier_id"].str.replace("#.*", "") == both["logged"]).all()
+    gaps = orders.select(pl.col("delivered_at") - pl.col("observed_delivered_at"))[:, 0]
+    assert abs(gaps.mean()) < 1.5 and gaps.abs().median() < 2
+
+
+@pytest.mark.parametrize(("use", "said"), [("incumbent", "twin"), ("as-logged", "logged")])
+def test_policies_that_need_a_log_say_so_on_other_days(truth, tmp_path, use, said):
+    with pytest.raises(InputError, match=said):
+        pipeline.run(experiment(truth, use), tmp_path, **QUIET)
