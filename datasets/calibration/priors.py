@@ -67,8 +67,8 @@ def ranges_from(
     gone = lost(outcomes).mean()
     ranges: dict[str, Range] = {
         "prep_minutes": (0.5 * usual, 1.1 * usual) if ready_logged else (0.3 * quick, usual),
-        "prep_spread": (0.05, 0.7),
-        "prep_tail": (0.0, 1.0),
+        "prep_spread": (0.0, 0.7),
+        "prep_scatter": (0.0, 0.6),
         "prep_contrast": (0.5, 1.6) if ready_logged else (0.4, 2.6),
         "late_food_share": (0.0, 0.6),
         "late_food_minutes": (2.0, max(16.0, 0.7 * usual)),

@@ -71,10 +71,11 @@ class TwinDemand:
         promised = orders["due"] - placed
         # Food that is ordered well ahead is made for its due time.
         ahead = np.where(promised > 2.5 * self.promise, promised - self.promise, 0.0)
-        # Without a tail of their own, long quotes would all be taken for late food.
-        tail, (chance, size) = values["prep_tail"], rng.random((2, len(orders)))
-        longer = np.where(chance < tail / 2, -0.6 * tail * np.log1p(-size), 0.0)
-        orders["ready"] = placed + ahead + values["prep_minutes"] * (np.exp(own + spread) + longer)
+        # Real quotes also vary by an amount that is the same at quick and slow restaurants. Without
+        # it, the fit would take all such variation for late food.
+        added = values["prep_scatter"] * (rng.gamma(4, 0.5, len(orders)) - 2)
+        factor = np.maximum(np.exp(own + spread) + added, 0.0)
+        orders["ready"] = placed + ahead + values["prep_minutes"] * factor
         unknown = np.isinf(orders["expires"])
         orders["expires"][unknown] = orders["due"][unknown] + values["expiry_minutes"]
         return orders

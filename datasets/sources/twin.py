@@ -43,7 +43,7 @@ class Twin(Scenario):
     )
     prep_minutes: float | None = _fitted("Median preparation time, as quoted.", 1440)
     prep_spread: float | None = _fitted("σ of its logarithm at one restaurant.", 2)
-    prep_tail: float | None = _fitted("How often and how far quotes run long; 0 is never.", 1)
+    prep_scatter: float | None = _fitted("σ of an amount added to it, as a share of it.", 2)
     prep_contrast: float | None = _fitted(
         "How far restaurants differ; 1 is as their pickups do.", 5
     )

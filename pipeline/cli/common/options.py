@@ -28,14 +28,15 @@ def switch(flag: str, help: str) -> tuple[Any, Any]:
 def forwards(**options: tuple[Any, Any]) -> Callable[[Command], Command]:
     """Give a command options that it only passes on to its job, as its `**options`.
 
-    Those left unset are left out, so that the job's own defaults hold. `no_track` becomes `track`.
+    Those left unset are left out, so that the job's own defaults hold. `no_track` becomes `track`,
+    and `no_report` becomes `report`.
     """
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def call(**given: Any) -> None:
-            if "no_track" in options:
-                given["track"] = not given.pop("no_track")
+            for name in options.keys() & {"no_track", "no_report"}:
+                given[name.removeprefix("no_")] = not given.pop(name)
             command(**{k: v for k, v in given.items() if v is not None or k not in options})
 
         *parameters, _ = inspect.signature(command).parameters.values()

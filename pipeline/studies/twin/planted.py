@@ -35,6 +35,10 @@ UNMODELLED: Mapping[str, Mapping[str, Any]] = {
 }
 """What no twin has. Every third world has one of them."""
 
+_GRUBHUB = {
+    "develop": ["0o100t100s2p100", "0o100t100s1p100"],
+    "report": ["1o100t100s2p100", "2o100t100s2p100", "3o100t100s2p100", "1o100t100s1p100"],
+}
 _MONDAY = datetime.date(2026, 3, 2)
 
 
@@ -51,7 +55,7 @@ class Planted(NamedTuple):
 
 
 def plant(purpose: str, number: int, grubhub: Path | None) -> Planted:
-    """Draw a world. Every fourth has a Grubhub day as its demand, if those are at hand."""
+    """Draw a world to "develop" or "report" on. Every fourth has a Grubhub day, if those are given."""
     rng = stream(0, "planted", purpose, str(number))
 
     def between(low: float, high: float) -> float:
@@ -64,9 +68,7 @@ def plant(purpose: str, number: int, grubhub: Path | None) -> Planted:
         "decline_chance": between(0.0, 0.4),
     }
     if grubhub and number % 4 == 3:
-        day = rng.choice(
-            ["0o100t100s2p100", "1o100t100s2p100", "2o100t100s2p100", "0o100t100s1p100"]
-        )
+        day = rng.choice(_GRUBHUB[purpose])
         scenario |= {"source": "mdrplib", "path": str(grubhub / day)}
     else:
         scenario |= {
