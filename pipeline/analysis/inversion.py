@@ -118,12 +118,16 @@ def infer(
     floor = 0.02 * variance + np.where(firm, 0.0, (0.01 * np.minimum(np.abs(target), 30)) ** 2)
     noise = 0.9 * emulator.noise + 0.1 * np.diag(variance)
     doubt = _CAUTION * noise * (1 / days + 20 / emulator.runs) + np.diag(excess + floor + 1e-6)
+    # Durations rise and fall together from day to day, so the likelihood alone would trade their
+    # level for their shape. The firm statistics are therefore also held one by one.
+    grip = firm / (np.nanvar(adjusted, axis=0) / days + floor + 1e-6) / temperature
     settings, excused = rounds[-1].settings, np.zeros(len(target))
     for _ in range(2):
         whiten = np.linalg.inv(np.linalg.cholesky(temperature * doubt + np.diag(excused)))
 
         def surprise(points: Floats, whiten: Floats = whiten) -> Floats:
-            return (((emulator(points) - target) @ whiten.T) ** 2).sum(axis=1) / 2
+            gaps = emulator(points) - target
+            return (((gaps @ whiten.T) ** 2).sum(axis=1) + gaps**2 @ grip) / 2
 
         settings = _metropolis(surprise, settings, rng)
         gap = emulator(settings).mean(axis=0) - target

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-UNMODELLED = 0.15
+UNMODELLED = 0.2
 """The standard deviation, as a share of a difference, allowed for what no world of a twin has."""
 
 _SHARES = (np.arange(200) + 0.5) / 200

@@ -55,7 +55,7 @@ class Planted(NamedTuple):
 
 
 def plant(purpose: str, number: int, grubhub: Path | None) -> Planted:
-    """Draw a world to "develop" or "report" on. Every fourth has a Grubhub day, if those are given."""
+    """Draw a world to "develop" or "report" on. Every fourth has a Grubhub day, if given."""
     rng = stream(0, "planted", purpose, str(number))
 
     def between(low: float, high: float) -> float:
