@@ -24,7 +24,7 @@ _SPANS = {  # from, to
     "ready_to_door": ("ready_at", "delivered_at"),
 }
 # A percentile's share, and that on either side of it from which its density is estimated.
-_PERCENTILES = {"median": (0.5, 0.2), "p90": (0.9, 0.07)}
+_PERCENTILES = {"median": (0.5, 0.15), "p90": (0.9, 0.04)}
 _PER_DELIVERY = ("cost_per_order", "travel_minutes_per_order")
 _PER_ORDER = ("rejected_share", "cancelled_share")
 

@@ -59,8 +59,8 @@ def in_windows(
     if len(absent):
         notes.append(
             f"The log has no orders on {count(len(absent), 'day')} of the schedule, first on "
-            f"{_written(absent[0])[:10]}. If the trial was stopped for its results, the interval is "
-            "too narrow."
+            f"{_written(absent[0])[:10]}. If the trial was stopped for its results, the interval "
+            "is too narrow."
         )
     return orders.with_columns(window=window).filter(covered)
 
@@ -104,7 +104,7 @@ def with_amounts(orders: pl.DataFrame, path: Path, format: TableFormat) -> pl.Da
         given = given.with_columns(day=pl.Series(dates, dtype=pl.String))
     keys = given.drop("amount")
     table.require(
-        keys.select(pl.struct(pl.all()).is_first_distinct()).to_series(),
+        keys.select(pl.struct(pl.all()).is_first_distinct()).to_series().to_numpy(),
         "the order is listed twice",
     )
     joined = orders.join(given, on=keys.columns, how="left", maintain_order="left")
