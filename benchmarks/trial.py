@@ -64,7 +64,7 @@ def alarms():
     """Trials of a policy with a memory against itself."""
     policy = {"use": "rolling-horizon"}
     table = experiment(1, policy, policy, orders_per_day=100)
-    print(f"false alarms: {share_found(trials(table, 1000, 7, 60, 10, 10))}")
+    print(f"false alarms: {share_found(trials(table, 600, 7, 60, 10, 10))}")
 
 
 def power():
@@ -74,7 +74,7 @@ def power():
     summary = plan_trial(table, days=7, **LOCAL).summary
     print(*summary["reasons"], sep="\n")
     design = summary["recommended"]
-    effects = trials(table, 500, *(design[key] for key in ("days", "window", "washout", "tail")))
+    effects = trials(table, 400, *(design[key] for key in ("days", "window", "washout", "tail")))
     estimates = [effect.estimate for effect in effects]
     print(f"power: promised {design['power']:.1%}, found {share_found(effects)}")
     print(f"estimate: promised {design['estimate']:.3f}, found {np.mean(estimates):.3f}")

@@ -10,6 +10,7 @@ from ....experiments.experiment import Experiment
 from ....experiments.variants import ScenarioVariant
 from ....reporting.numbers import change, interval
 from ....storage.columns import describe
+from .designs import WEEK
 from .settings import TrialSettings
 
 Summary = Mapping[str, Any]
@@ -70,11 +71,16 @@ def _why(summary: Summary, asked: TrialSettings) -> str:
     else:
         field = f"no design has a clear bias of {limit}. Of them all"
     enough = "the planned days" if chosen["days"] == asked.planned else "the fewest weeks"
+    rivals = [row for row in designs if row["biased"] <= chosen["biased"] and row["days_needed"]]
+    quicker = any(row["days_needed"] <= chosen["days"] - WEEK for row in rivals)
+    overtaken = " Other windows now look quicker, but their figures rest on fewer days."
     return (
-        f"Why: {field}, this one had the least error among those that reach {TARGET:.0%} power in "
-        f"{enough}. Its bias is {change(chosen['bias'], unit)} "
+        f"Why: {field}, this window had the least error among those that reach {TARGET:.0%} power "
+        f"in {enough}, and this washout did best with it. "
+        f"Its bias is {change(chosen['bias'], unit)} "
         f"({interval(chosen['bias_low'], chosen['bias_high'], unit)}) and its spread "
         f"{change(chosen['spread'], unit, '')}."
+        + overtaken * (quicker and chosen["days"] - WEEK >= asked.planned)
     )
 
 
@@ -86,11 +92,13 @@ def _doubt(summary: Summary) -> list[str]:
         chosen[f"days_needed{which}"] or f"over {summary['max_days']}"
         for which in ("", "_if_exact", "_low", "_high")
     )
-    span = f" They could be from {low} to {high}." if low != high else ""
+    days = f" The days needed are {needed} with that doubt, and {exact} without."
+    span = f" They could be from {low} to {high}."
     return [
         f"The twin leaves the difference in doubt by {change(summary['twin_doubt'], unit, '')} (a "
-        f"standard deviation), and the power allows for that. The days needed are {needed} with "
-        f"that doubt, and {exact} without.{span}"
+        f"standard deviation), and the power allows for that."
+        + days * bool(chosen["days_needed_if_exact"])
+        + span * (low != high)
     ]
 
 
