@@ -6,6 +6,7 @@ Every trial here is simulated whole, under a schedule of its own, on days that n
 Times are CPU seconds on one thread.
 """
 
+import importlib
 import os
 import sys
 import tempfile
@@ -90,15 +91,23 @@ def carry_over():
 
 
 def cost():
-    """The default plan with its page, against a comparison without its report."""
+    """The default plan against a comparison, in a warm process and with no page drawn."""
     table = experiment(10, {"use": "nearest"}, {"use": "rolling-horizon"})
-    seconds = []
-    for job, options in [(run, {"report": False})] * 2 + [(plan_trial, {})]:  # The first warms up.
+
+    def compare():
         with tempfile.TemporaryDirectory() as folder:
-            started = time.process_time()
-            job(table, folder, **options, **LOCAL)
-            seconds.append(time.process_time() - started)
-    print(f"comparison {seconds[1]:.2f} s, plan {seconds[2]:.2f} s: {seconds[2] / seconds[1]:.1f}x")
+            run(table, folder, report=False, **LOCAL)
+
+    def seconds(job):
+        started = time.process_time()
+        job()
+        return time.process_time() - started
+
+    compare()
+    importlib.import_module("statsmodels.regression.linear_model")
+    before, plan, after = map(seconds, (compare, lambda: plan_trial(table, **LOCAL), compare))
+    comparison = (before + after) / 2
+    print(f"comparison {comparison:.2f} s, plan {plan:.2f} s: {plan / comparison:.1f}x")
 
 
 if __name__ == "__main__":

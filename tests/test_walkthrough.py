@@ -14,7 +14,7 @@ LOCAL = ("--serial", "--no-track")
 FLAGS = {
     "fit": (*LOCAL, "--effort", 0.25),
     "run": LOCAL,
-    "plan": (*LOCAL, "--effort", 0, "--window", "30,60,120,240,360", "--washout", "0,20"),
+    "plan": (*LOCAL, "--effort", 0, "--washout", "0,20"),
 }
 
 

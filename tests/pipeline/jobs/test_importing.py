@@ -1,10 +1,8 @@
-"""The import as users run it: on the walk-through's log, on real logs and on awkward ones."""
+"""The import as users run it: on real logs and on awkward ones."""
 
 import csv
 import json
-import re
 import shlex
-import shutil
 from datetime import timedelta
 from pathlib import Path
 
@@ -20,35 +18,6 @@ from support.logs import HEADER, NOON, as_text, order_rows, save
 ROOT = Path(__file__).parents[3]
 CLEAN = as_text(order_rows())
 LOCAL = ("--serial", "--no-track")
-
-
-def test_the_walkthrough_prints_what_it_says(cli, tmp_path, monkeypatch):
-    text = (ROOT / "docs/walkthrough.md").read_text(encoding="utf-8")
-    shutil.copytree(ROOT / "examples/own-city", tmp_path / "examples/own-city")
-    monkeypatch.chdir(tmp_path)
-    steps = re.findall(r"```sh\ncourierlab (.*)\n```\n\n```text\n([^`]*)```", text)
-    assert len(steps) == text.count("```sh") == 6
-    for command, shown in steps:
-        done = cli(*shlex.split(command), *LOCAL * command.startswith("run"))
-        assert done.status == (2 if shown.startswith("Error") else 0), done.err
-        for line in shown.splitlines():
-            assert " ".join(line.split()) in " ".join((done.out + done.err).split())
-    assert (
-        re.findall(r"```toml\n([^`]*)", text)[0]
-        in Path("examples/own-city/growth.toml").read_text()
-    )
-
-    assert "Backtest" in Path("results/logged/report.html").read_text(encoding="utf-8")
-    gaps = by_run(pl.read_parquet("results/logged/runs/**/*.parquet")).filter(policy="nearest")
-    assert gaps["gap"].to_list() == pytest.approx([-2, -2], abs=0.5)
-    means = pl.read_parquet("results/growth/runs/**/*.parquet")
-    means = means.group_by("policy").agg(pl.mean("cost_per_order", "click_to_door_mean"))
-    assert means.sort("click_to_door_mean")["policy"][-1] == "drace"
-    assert means.sort("cost_per_order")["policy"].to_list() == [
-        "drace",
-        "rolling-horizon",
-        "nearest",
-    ]
 
 
 def experiment(path, *policies):

@@ -12,6 +12,7 @@ from courierlab.datasets.sources.city import City
 from courierlab.policies import Decision
 from courierlab.policies.catalogue import policy_class
 from courierlab.policies.dispatch.incumbent import StandIn
+from courierlab.policies.dispatch.remote.policy import Remote
 from courierlab.policies.relocation import with_relocation
 from courierlab.workers import IllegalDecision, Switchback, simulate
 from courierlab.workers.audit import audit
@@ -23,6 +24,7 @@ from courierlab.workers.switchback.outcomes import (
     simulated_outcomes,
 )
 from support.days import Script, random_day, street
+from support.dispatchers import serving
 
 KEY = DayKey(1, "0001")
 POLICIES = {
@@ -82,6 +84,15 @@ def test_any_policy_can_take_over_from_any_other():
         record = simulate(day, Switchback(pair, [(13 * n, n % 2) for n in range(12)]))
         audit(day, record)
         assert measure(day, record)["delivered"] > 0
+
+
+def test_a_remote_dispatcher_takes_turns_as_it_does_in_process():
+    day = City(orders_per_day=30, late_food_share=0.3).open().day(KEY)
+    schedule = [(600 + 100 * n, n % 2) for n in range(7)]
+    local = simulate(day, Switchback(["insertion", "rolling-horizon"], schedule))
+    with serving("rolling-horizon") as url:
+        remote = simulate(day, Switchback(["insertion", Remote(url=url)], schedule))
+    assert measure(day, remote) == pytest.approx(measure(day, local), nan_ok=True)
 
 
 def test_a_refusal_names_the_policy_at_fault():

@@ -5,7 +5,6 @@ import datetime
 import hashlib
 import math
 from collections.abc import Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from .....datasets.errors import InputError, count
 from .....datasets.randomness.streams import DayKey
 from .....datasets.reading.writing import csv_bytes
 from .....datasets.travel import MINUTES_PER_DAY
+from .....policies.dispatch.as_logged import AsLogged
 from .....workers.outcome import WORLD
 from .....workers.switchback.run import SLOTS, TrialDay
 from .....workers.switchback.windows import Windows
@@ -23,6 +23,7 @@ from ....analysis.power import days_needed
 from ....analysis.switchback import FEWEST_DAYS
 from ....execution.executor import Executor
 from ....experiments.experiment import Experiment, ExperimentLike, load_experiment
+from ....experiments.plausibility import check_sense
 from ....experiments.recipes import Recipe
 from ....experiments.validation import validate
 from ....experiments.variants import PolicyVariant, ScenarioVariant
@@ -35,9 +36,9 @@ from .clock import demand_profile, imported_zone
 from .designs import WEEK, Design, Truth, assess, best, true_difference
 from .settings import KIND, TrialSettings, check_metric
 
-# For each of the experiment's days, a comparison takes 2 runs and a plan 32: those 2, the grid's
+# For each of the experiment's days, a comparison takes 2 runs and a plan 26: those 2, the grid's
 # mirrored pairs, and the pairs that confirm the choice.
-GRID_PAIRS, FRESH_PAIRS = 8, 7
+GRID_PAIRS, FRESH_PAIRS = 4, 8
 FEWEST_GENERATED = 8
 _SAMPLE_DAYS, _SAMPLE_ORDERS = 20, 200_000  # that give the hours of service, whichever is less
 _STRAYS = 0.002  # the share of orders that may come before service opens, and after it closes
@@ -83,6 +84,7 @@ def plan_trial(
     case, arms = loaded.scenario(scenario), _arms(loaded, policy)
     if case.settings.simulator != "points":
         raise InputError(f"Scenario {case.name} has zones, not couriers. Choose another.")
+    check_sense([case], loaded.seed)
     check_metric(metric := loaded.metric or HEADLINES[0])
     days = _days(case, loaded)
     placed = _placements(case, days, loaded.seed)
@@ -135,7 +137,14 @@ def plan_trial(
 def _arms(loaded: Experiment, name: str | None) -> tuple[PolicyVariant, PolicyVariant]:
     others = [policy.name for policy in loaded.policies if policy.name != loaded.baseline]
     name = others[0] if name is None and len(others) == 1 else name
-    return loaded.policy(loaded.baseline), loaded.policy(name)
+    arms = loaded.policy(loaded.baseline), loaded.policy(name)
+    for arm in arms:
+        if arm.recipe.maker is AsLogged:
+            raise InputError(
+                f"{arm.where}: as-logged fits no history but the logged one, so it cannot take "
+                'over from another policy. Fit a twin, and set use = "incumbent".'
+            )
+    return arms
 
 
 def _days(case: ScenarioVariant, loaded: Experiment) -> list[str]:
@@ -266,6 +275,6 @@ def _publish(job: Job[Folder | None], plan: Plan, chosen: Design, used: TrialSet
     units = dict.fromkeys(("window", "washout", "tail"), "minutes")
     differences = ("estimate", "bias", "bias_low", "bias_high", "spread")
     units |= dict.fromkeys(differences, describe(summary["metric"]).unit)
-    draw = cache(lambda: page.figures(plan, chosen))
-    publish(job, plan, KIND, settings, units, draw, lambda: page.sections(plan, draw()))
+    # The plots are on the page alone: drawing them costs as much as a small comparison.
+    publish(job, plan, KIND, settings, units, dict, lambda: page.sections(plan, chosen))
     job.save(schedule.FILE, csv_bytes(plan.tables["schedule"]))

@@ -39,16 +39,7 @@ def design_table(summary: Mapping[str, Any]) -> pl.DataFrame:
     )
 
 
-def figures(plan: Plan, chosen: Design) -> dict[str, Figure]:
-    """Return the plots by name."""
-    return {
-        "designs": _draw_designs(plan),
-        "power": _draw_power(plan.summary, chosen),
-        "schedule": _draw_schedule(plan),
-    }
-
-
-def sections(plan: Plan, drawn: Mapping[str, Figure]) -> list[Section]:
+def sections(plan: Plan, chosen: Design) -> list[Section]:
     """Return the page's content."""
     summary, rows = plan.summary, plan.tables["schedule"]
     zone = rows["timezone"][0] if "timezone" in rows.columns else "the city's local time"
@@ -60,15 +51,15 @@ def sections(plan: Plan, drawn: Mapping[str, Figure]) -> list[Section]:
             "is its standard deviation from trial to trial. Power is the chance that the 95% "
             "interval excludes zero. The recommended window was simulated on further days, so its "
             "spread and power are the surest.",
-            [drawn["designs"], design_table(summary)],
+            [_draw_designs(plan), design_table(summary)],
         ),
-        Section("Power of the recommended design", "", [drawn["power"]]),
+        Section("Power of the recommended design", "", [_draw_power(summary, chosen)]),
         Section(
             "Schedule",
             f"{FILE} has {len(rows):,} windows from {rows['day'][0]} to {rows['day'][-1]}, in "
             f"{zone}. Orders placed in the pale parts are discarded. After the trial, import its "
             f"log and run: courierlab read-trial DIR {FILE}",
-            [drawn["schedule"], Section("All windows", "", [rows], True)],
+            [_draw_schedule(plan), Section("All windows", "", [rows], True)],
         ),
     ]
 

@@ -80,7 +80,8 @@ def _why(summary: Summary, asked: TrialSettings) -> str:
         f"Its bias is {change(chosen['bias'], unit)} "
         f"({interval(chosen['bias_low'], chosen['bias_high'], unit)}) and its spread "
         f"{change(chosen['spread'], unit, '')}."
-        + overtaken * (quicker and chosen["days"] - WEEK >= asked.planned)
+        + overtaken
+        * (quicker and chosen["days"] - WEEK >= asked.planned)
     )
 
 

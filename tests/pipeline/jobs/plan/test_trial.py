@@ -12,7 +12,8 @@ from courierlab.datasets.randomness.streams import DayKey
 from courierlab.datasets.sources.city import City
 from courierlab.pipeline import InputError, import_orders, plan_trial, read_trial, run
 from courierlab.pipeline.analysis.switchback import estimate_effect
-from courierlab.pipeline.jobs.plan.trial.designs import observations
+from courierlab.pipeline.jobs.plan.trial.designs import assess, observations, true_difference
+from courierlab.pipeline.jobs.plan.trial.settings import TrialSettings
 from courierlab.policies import Decision
 from courierlab.policies.dispatch.nearest import Nearest
 from courierlab.workers.switchback.outcomes import simulated_outcomes
@@ -109,6 +110,26 @@ def test_carry_over_shows_at_short_windows_and_falls_with_the_washout():
     assert not summary["recommended"]["biased"]
 
 
+def test_a_twins_doubt_adds_days():
+    """Worlds that agree on the difference need fewer days than worlds that do not."""
+    rng, count = np.random.default_rng(0), 400
+    slots = pl.DataFrame(
+        {"run_id": f"{n:03}", "day": f"{n:03}", "world": n % 20, "minute": 600.0 + 60 * hour}
+        | {"treated": bool(arm), "orders": 1, "counted": 1.0, "total": arm + rng.normal(0, 3)}
+        for n in range(count)
+        for hour, arm in enumerate(rng.permutation(12) % 2)
+    ).with_columns(since_switch=np.inf, until_switch=np.inf)
+    runs = slots.unique("day", maintain_order=True).select("day", "world", crowd=0, metric=0.0)
+    needed = []
+    for contrast in (0.0, 0.4):
+        metric = 1 + contrast * (-1) ** (np.arange(count) % 2) + rng.normal(0, 0.1, count)
+        truth = true_difference(runs.with_columns(metric=metric), runs, "metric")
+        (design,) = assess(60, slots, truth, TrialSettings(washouts=[0]))
+        needed.append(design.row(14)["days_needed"])
+    assert 20 < needed[0] < 36  # A day's spread is 3 / √3, which Student's test needs 26 for.
+    assert needed[1] > 1.25 * needed[0]
+
+
 def test_no_difference_is_said_to_be_too_small(cli, tmp_path):
     file = tmp_path / "same.toml"
     file.write_text(
@@ -136,6 +157,7 @@ def test_no_difference_is_said_to_be_too_small(cli, tmp_path):
         ({}, {"days": 30, "max_days": 20}, "below the days planned"),
         ({}, {"timezone": "Mars/Olympus"}, "not a time zone"),
         ({}, {"policy": "quick"}, "Did you mean '=quick'"),
+        ({"policies": {"a": {"use": "as-logged"}}}, {}, "cannot take over"),
         ({"metric": "cost_wages"}, {}, "cannot measure cost_wages"),
         ({"scenarios": {"z": {"source": "zones"}}}, {}, "has zones"),
     ],
