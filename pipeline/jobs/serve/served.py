@@ -57,6 +57,7 @@ class Served:
             raise InputError("--scenario names a scenario of --experiment. Give that too.")
         self._variant = load_policy("served", overridden(table, settings, "POLICY"), base, "POLICY")
         _check_servable(self._variant, self._scenario is not None)
+        self.is_built_in = "code" not in self._variant.inputs
         self._recipes: dict[str, Recipe] = {}
         parts = [self._variant.fingerprint]
         if self._scenario:

@@ -66,6 +66,8 @@ def web_server(service: Service, token: str | None, max_bytes: int) -> uvicorn.S
                         return too_large
         except (TimeoutError, ClientDisconnect):
             return error_reply(HTTPStatus.REQUEST_TIMEOUT, "the request never arrived whole")
+        if service.served.is_built_in:  # Compiled code holds the interpreter, thread or no thread.
+            return service.answer(bytes(body))
         return await asyncio.get_running_loop().run_in_executor(None, service.answer, bytes(body))
 
     async def endpoint(request: Request) -> Response:
@@ -74,6 +76,8 @@ def web_server(service: Service, token: str | None, max_bytes: int) -> uvicorn.S
 
     config = uvicorn.Config(
         Starlette(routes=[Route("/", endpoint, methods=["POST"])]),
+        # The quicker parser puts no limit on headers, so it is for this machine's own requests.
+        http="httptools" if token is None else "h11",
         log_config=None, log_level="error", access_log=False, lifespan="off", ws="none",
         proxy_headers=False, server_header=False, date_header=False, timeout_keep_alive=120,
         limit_concurrency=MAX_CONNECTIONS, timeout_graceful_shutdown=5,

@@ -5,6 +5,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from ....datasets.day import NOWHERE
 from ....datasets.errors import InputError
 from ....datasets.jit import Records
 from ...protocol import Context, View
@@ -50,24 +51,27 @@ class Describer:
         context, roster = self._context, self._roster
         seeds: Any = context.rng.bit_generator.seed_seq
         seed = seeds.entropy if isinstance(seeds.entropy, int) else int(seeds.generate_state(1)[0])
+        ids = list(map(str, self._names.roster()))
+        places = self._places(roster["start"], roster["end"])
         return wire.Start(
             wire.PROTOCOL, self._run, write_travel(context.travel, self._wants.travel_tables),
             write_rules(context.rules), write_pay(context.pay), hello.settings, hello.interval,
             hello.metric, self._names.day, seed % 2**31, f"{seed:x}",
-            list(map(wire.Shift, *self._shifts(roster, self._names.roster()))),
+            list(map(wire.Shift, *_shifts(roster, ids, *places))),
         )  # fmt: skip
 
     def decide(self, view: View, memo: Any) -> wire.Decide:
         """Return the next request."""
         order_ids, courier_ids = self._names.orders(view), self._names.couriers(view)
-        rows = np.union1d(self._open, np.arange(self._placed, len(view.orders)))
+        rows = np.concatenate([self._open, np.arange(self._placed, len(view.orders))])
         orders = self._orders(view, rows, order_ids, courier_ids)
 
         holders = view.orders["courier"][view.open_orders]
         active = np.concatenate([view.on_duty, holders[holders >= 0]])
-        new = np.arange(self._known, len(view.couriers))
-        rows = np.unique(np.concatenate([active, self._active, new]))
-        rows = rows[np.argsort(view.couriers["on"][rows], kind="stable")]
+        listed = np.zeros(len(view.couriers), bool)
+        listed[active] = listed[self._active] = listed[self._known :] = True
+        (rows,) = listed.nonzero()
+        rows = rows[view.couriers["on"][rows].argsort(kind="stable")]
         couriers = self._couriers(view, rows, order_ids, courier_ids)
 
         self._open, self._placed = view.open_orders.copy(), len(view.orders)
@@ -81,9 +85,8 @@ class Describer:
         self.orders = dict(zip(ids, rows.tolist(), strict=True))
         restaurants = self._names.restaurants(orders)
         self._restaurants.update(zip(orders["restaurant"].tolist(), restaurants, strict=True))
-        places = write_places(np.concatenate([orders["pickup"], orders["dropoff"]]), self._origin)
         written = list(map(
-            wire.Order, ids, restaurants, places, places[len(rows) :],
+            wire.Order, ids, restaurants, *self._places(orders["pickup"], orders["dropoff"]),
             *_columns(orders, "placed", "ready"), _STATUSES[orders["status"]].tolist(),
             _named(courier_ids, orders["courier"]), *_columns(orders, *_ORDER_NUMBERS),
         ))  # fmt: skip
@@ -98,25 +101,23 @@ class Describer:
                 ]
         return written
 
-    def _shifts(self, couriers: Records, ids: Any) -> list[list[Any]]:
-        """Return the columns of `Shift`."""
-        places = write_places(np.concatenate([couriers["start"], couriers["end"]]), self._origin)
-        return [
-            list(map(str, ids)), *_columns(couriers, "on", "off"), places, places[len(ids) :],
-            *_columns(couriers, "capacity", "max_orders", "pace"),
-        ]  # fmt: skip
+    def _places(self, *columns: Any) -> list[list[wire.Place | None]]:
+        """Write several columns of places in one call, which is quicker than one each."""
+        places = iter(write_places(np.concatenate(columns), self._origin))
+        return [list(islice(places, len(column))) for column in columns]
 
     def _couriers(
         self, view: View, rows: Any, order_ids: Any, courier_ids: Any
     ) -> list[wire.Courier]:
-        couriers, ids, count = view.couriers.take(rows), _named(courier_ids, rows), len(rows)
+        couriers, ids = view.couriers.take(rows), _named(courier_ids, rows)
         self.couriers = dict(zip(ids, rows.tolist(), strict=True))
         width, lengths = view.routes.shape[1], couriers["stops"]
         owner, position = np.nonzero(np.arange(1, width) <= lengths[:, None])
         flat = view.routes.reshape(-1)
         here, stops = flat.take(rows * width), flat.take(rows[owner] * width + position + 1)
-        columns = here["place"], couriers["free_place"], couriers["target"], stops["place"]
-        places = write_places(np.concatenate(columns), self._origin)
+        moves = np.where(stops["order"] < 0, stops["place"], NOWHERE)
+        own = (couriers[name] for name in ("start", "end", "free_place", "target"))
+        starts, ends, free, targets, places, moves = self._places(*own, here["place"], moves)
         visits = np.where(here["kind"] == PICKUP, here["restaurant"], -1).tolist()
         positions = map(
             wire.Position, places, here["time"].tolist(), couriers["under_way"].tolist(),
@@ -125,16 +126,22 @@ class Describer:
         )  # fmt: skip
         to_come = map(
             wire.Stop, _KINDS[stops["kind"]].tolist(), _named(order_ids, stops["order"]),
-            places[3 * count :], *_columns(stops, "time", "hold", "latest"),
+            moves, *_columns(stops, "time", "hold", "latest"),
         )  # fmt: skip
         on_duty = set(view.on_duty.tolist())
         return list(map(
-            wire.Courier, *self._shifts(couriers, ids), couriers["crowd"].tolist(),
+            wire.Courier, *_shifts(couriers, ids, starts, ends), couriers["crowd"].tolist(),
             [row in on_duty for row in rows.tolist()], couriers["idle"].tolist(), positions,
-            [list(islice(to_come, length)) for length in lengths.tolist()], places[count:],
-            couriers["free_at"].tolist(), places[2 * count :],
+            [list(islice(to_come, length)) for length in lengths.tolist()], free,
+            couriers["free_at"].tolist(), targets,
             *_columns(couriers, "reserved", "end_by", "delivered"),
         ))  # fmt: skip
+
+
+def _shifts(couriers: Records, ids: list[str], *places: list[Any]) -> list[list[Any]]:
+    """Return the columns of `Shift`, given those of its start and end."""
+    limits = _columns(couriers, "capacity", "max_orders", "pace")
+    return [ids, *_columns(couriers, "on", "off"), *places, *limits]
 
 
 def _named(ids: Any, rows: Any) -> list[Any]:

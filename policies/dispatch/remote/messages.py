@@ -185,7 +185,7 @@ class Stop(Message):
 
     kind: StopKind
     order: Id | None = None
-    place: Annotated[Place | None, _doc("Needed for a move; otherwise the order's.")] = None
+    place: Annotated[Place | None, _doc("Of a move. Otherwise it is the order's.")] = None
     time: Annotated[float | None, _doc("The planned handover.")] = None
     hold: Annotated[float | None, _doc("The courier does not set off for it sooner.")] = None
     latest: Annotated[float | None, _doc("The last legal handover.")] = None

@@ -1,5 +1,6 @@
 """Places on the wire: metres, and degrees where the scenario has them."""
 
+import contextlib
 import math
 from collections.abc import Iterable, Sequence
 from itertools import chain
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ....datasets.day import NOWHERE
 from ....datasets.errors import InputError
 from ....datasets.travel import project, unproject
 from .messages import Place
@@ -16,28 +18,27 @@ from .messages import Place
 
 def write_places(places: NDArray[np.complex128], origin: complex) -> list[Any]:
     """Return a `Place` for each, or None for one that is nowhere."""
-    columns = [places.real, places.imag]
+    somewhere = ~np.isnan(places)
+    points = places[somewhere]
+    columns = [points.real, points.imag]
     if not math.isnan(origin.real):
-        columns += unproject(places, origin)
-    written: list[Any] = list(map(Place, *(column.tolist() for column in columns)))
-    for row in np.flatnonzero(np.isnan(places)).tolist():
-        written[row] = None
-    return written
+        columns += unproject(points, origin)
+    written = map(Place, *(column.tolist() for column in columns))
+    if len(points) == len(places):
+        return list(written)
+    return [next(written) if given else None for given in somewhere.tolist()]
 
 
-def read_places(places: Sequence[Place | None], origin: complex) -> NDArray[np.complex128]:
+def read_places(places: Sequence[Any], origin: complex) -> NDArray[np.complex128]:
     """Undo `write_places`. Raises InputError for a place that has no complete pair."""
-    given = [place for place in places if place is not None]
-    points = numbers(given, "x", "y").view(complex)[:, 0]
-    if (unplaced := np.flatnonzero(np.isnan(points))).size:
-        degrees = numbers((given[row] for row in unplaced), "lat", "lon")
-        points[unplaced] = project(degrees[:, 0], degrees[:, 1], origin)
-        if np.isnan(points).any():
-            raise InputError("a place needs x and y, or lat and lon if travel has an origin")
-    if len(given) == len(places):
-        return points
-    found = np.full(len(places), complex(math.nan, math.nan))
-    found[[place is not None for place in places]] = points
+    with contextlib.suppress(TypeError):  # unless some have only degrees
+        return np.array([NOWHERE if p is None else complex(p.x, p.y) for p in places], complex)
+    given = [place is not None for place in places]
+    x, y, latitude, longitude = numbers(filter(None, places), "x", "y", "lat", "lon").T
+    found = np.full(len(places), NOWHERE)
+    found[given] = np.where(np.isnan(x + y), project(latitude, longitude, origin), x + 1j * y)
+    if np.isnan(found[given]).any():
+        raise InputError("a place needs x and y, or lat and lon if travel has an origin")
     return found
 
 

@@ -1,0 +1,126 @@
+"""Rewards that come as things happen, and add up to a metric of the day.
+
+Each is the change in a running estimate of the metric. The last replaces the estimate by the
+measured value, so the sum is exact however rough the estimate is.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...datasets.errors import InputError, suggest
+from ...datasets.jit import Records, fixed, hot
+from ...datasets.rules import Pay
+from ...policies.state import CARRIED, DELIVERED, DROPOFF, EXPIRED, REJECTED, RELOCATE
+from ..metrics import METRICS
+from ..zones.metrics import METRICS as ZONE_METRICS
+
+NOTHING_DELIVERED = -1440.0
+"""The return of a day whose metric is a mean over deliveries, and has no value for lack of any."""
+
+
+class _SoFar(NamedTuple):
+    placed: float
+    delivered: float
+    lost: float
+    open: float
+    waited: float  # by the orders delivered or open, as are the next two
+    late: float
+    lateness: float
+    revenue: float
+    km: float
+    paid: float
+
+
+def _cost(so_far: _SoFar, pay: Pay) -> float:
+    return so_far.paid + pay.lateness * so_far.lateness + pay.rejection * so_far.lost
+
+
+_ESTIMATES: dict[str, Callable[[_SoFar, Pay], float]] = {
+    "cost_total": _cost,
+    "cost_per_order": lambda s, pay: _cost(s, pay) / max(s.delivered + s.open, 1),
+    "profit": lambda s, pay: s.revenue - _cost(s, pay),
+    "revenue": lambda s, pay: s.revenue,
+    "click_to_door_mean": lambda s, pay: s.waited / max(s.delivered + s.open, 1),
+    "late_orders": lambda s, pay: s.late,
+    "late_share": lambda s, pay: s.late / max(s.delivered + s.open, 1),
+    "lateness_total": lambda s, pay: s.lateness,
+    "delivered": lambda s, pay: s.delivered,
+    "delivered_share": lambda s, pay: (s.delivered + s.open) / max(s.placed, 1),
+    "rejected_share": lambda s, pay: s.lost / max(s.placed, 1),
+    "distance_km": lambda s, pay: s.km,
+}
+_PER_SHIFT, _PER_HOUR, _PER_ORDER, _PER_KM, _PER_LOADED_KM, _PER_MINUTE = range(6)  # of `Rates`
+
+
+def check_metric(metric: str) -> None:
+    """Raise InputError unless more or less of a metric of the point simulator is better."""
+    directed = [name for name in METRICS.keys() - ZONE_METRICS.keys() if METRICS[name].better]
+    if metric not in directed:
+        raise InputError(f"metric: {metric!r} cannot be a reward. {suggest(metric, directed)}")
+
+
+class Rewards:
+    """One episode's rewards. They sum to the metric, or to its negative if less is better."""
+
+    def __init__(self, metric: str, pay: Pay) -> None:
+        self._metric, self._pay, self._estimate = metric, pay, _ESTIMATES.get(metric)
+        self._sign = 1.0 if METRICS[metric].better == "higher" else -1.0
+        self._rates, self._given = np.array([pay.dedicated, pay.crowd]), 0.0
+        self._trips, self._tally = np.zeros(3), None
+
+    def until(self, now: float, orders: Records, couriers: Records, legs: Records) -> float:
+        """Return the reward since the last call. The arrays are the simulation's own."""
+        if self._estimate is None:
+            return 0.0
+        given = now, orders, couriers, legs, self._rates, self._trips
+        self._tally = self._tally or fixed(_tally, *given)
+        so_far = tuple.__new__(_SoFar, self._tally(*given))  # quicker than `_SoFar(...)`
+        return self._up_to(self._sign * self._estimate(so_far, self._pay))
+
+    def last(self, metrics: Mapping[str, float]) -> float:
+        """Return the reward that closes the day. Raises InputError if it lacks the metric."""
+        if self._metric not in metrics:
+            raise InputError(f"metric: this scenario has no {self._metric}. Choose another.")
+        value = self._sign * metrics[self._metric]
+        if math.isnan(value):
+            value = NOTHING_DELIVERED if metrics["orders"] and not metrics["delivered"] else 0.0
+        return self._up_to(value)
+
+    def _up_to(self, total: float) -> float:
+        reward, self._given = total - self._given, total
+        return reward
+
+
+@hot
+def _tally(
+    now: float, orders: Records, couriers: Records, legs: Records, rates: NDArray[np.float64],
+    trips: NDArray[np.float64],
+) -> tuple[float, ...]:  # fmt: skip
+    """Return the fields of `_SoFar`. `trips` keeps the legs counted, their km and their pay."""
+    for leg in legs[int(trips[0]) :]:
+        if leg.kind <= RELOCATE:
+            own, km = rates[int(couriers[leg.courier].crowd)], leg.metres / 1000
+            trips[1] += km
+            trips[2] += km * (own[_PER_KM] + own[_PER_LOADED_KM] * (leg.aboard > 0))
+            trips[2] += own[_PER_MINUTE] * (leg.arrived - leg.departed)
+            trips[2] += own[_PER_ORDER] * (leg.kind == DROPOFF)
+    trips[0], paid = len(legs), trips[2]
+    for courier in couriers:
+        if courier.on <= now:
+            own = rates[int(courier.crowd)]
+            paid += own[_PER_SHIFT] + own[_PER_HOUR] * (min(now, courier.off) - courier.on) / 60
+    delivered = lost = still_open = waited = late = lateness = revenue = 0.0
+    for order in orders:
+        done = order.status == DELIVERED
+        lost += order.status == REJECTED or order.status == EXPIRED
+        if done or order.status <= CARRIED:
+            end = order.dropoff_at if done else now
+            delivered, still_open = delivered + done, still_open + (not done)
+            waited, revenue = waited + end - order.placed, revenue + done * order.value
+            late, lateness = late + (end > order.due), lateness + max(end - order.due, 0.0)
+    placed = float(len(orders))
+    return placed, delivered, lost, still_open, waited, late, lateness, revenue, trips[1], paid
