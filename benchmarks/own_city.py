@@ -37,17 +37,40 @@ def timed(function, *arguments, **options):
     return time.process_time() - started, result
 
 
+def import_once(path, events):
+    """Return the seconds of an import, and the megabytes that it adds to the process's peak."""
+    import_orders(LOGS / "colombia-small", path.with_name("warm"))
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    seconds, _ = timed(import_orders, path, path.with_suffix(""), events=events)
+    return seconds, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
+
+
+def with_events(orders, path):
+    """Write four events an order, and return the orders in two cities with two offers each."""
+    orders = orders.with_columns(order_id=pl.int_range(pl.len()))
+    at = pl.format("{} {}", "date", "ready_time")
+    steps = ("accepted", "at_pickup", "picked_up", "delivered")
+    pl.concat(orders.select("order_id", at=at, status=pl.lit(s)) for s in steps).write_csv(path)
+    north = pl.col("pick_up_lat", "drop_off_lat").cast(pl.Float64) + pl.col("order_id") % 2 * 3
+    offers = (orders.with_columns(north, courier_id=pl.col("order_id") % 999 + k) for k in (1, 2))
+    return pl.concat(offers)
+
+
 def importing(folder):
-    """Import the large day's orders once and ten times over, as ten days."""
+    """Import the large day's orders once and ten times over, as ten days, each in a new process."""
     rows = pl.read_csv(LOGS / "colombia-large/orders.csv", infer_schema=False)
-    seconds = []
-    for days in (1, 10):
-        copies = [rows.with_columns(date=pl.lit(f"2026-03-{day + 1:02d}")) for day in range(days)]
-        pl.concat(copies).write_csv(path := folder / f"{days}.csv")
-        runs = (timed(import_orders, path, folder / f"out-{days}-{i}")[0] for i in range(3))
-        seconds.append(min(runs))
-        print(f"import of {days * len(rows):,} rows: {seconds[-1]:.2f} s")
-    print(f"ten times the rows: {seconds[1] / seconds[0]:.1f}x")
+    for events in (None, folder / "events.csv"):
+        costs = []
+        for days in (1, 10):
+            dates = (pl.lit(f"2026-03-{day + 1:02d}") for day in range(days))
+            orders = pl.concat(rows.with_columns(date=date) for date in dates)
+            orders = with_events(orders, events) if events else orders
+            orders.write_csv(path := folder / f"{len(orders)}.csv")
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+                costs.append(pool.submit(import_once, path, events).result())
+            kind = "with events, offers and cities" if events else "plain"
+            print("{:,} rows, {}: {:.2f} s, {:.0f} MB".format(len(orders), kind, *costs[-1]))
+        print(f"ten times the rows: {costs[1][0] / costs[0][0]:.1f}x the time")
 
 
 def limits(folder):
@@ -83,7 +106,8 @@ def simulate(folder, name):
 def main(parts):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for size in ("medium", "large"):  # The wide radius keeps seven couriers from other cities.
+        for size in ("medium", "large") * bool({*parts} - {"import", "limits"}):
+            # The wide radius keeps seven couriers from other cities.
             import_orders(LOGS / f"colombia-{size}", folder / size, radius=400)
         for part in parts:
             if part in ("import", "limits"):

@@ -111,7 +111,8 @@ def _groups(positions: Positions, degrees: bool, gap: float) -> NDArray[np.intp]
         east, north = np.radians(points).T
         axes = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
         points = EARTH_RADIUS * np.column_stack(axes)
-    if np.linalg.norm(np.ptp(points, axis=0)) <= gap:
+    hub = points[np.abs(points - np.median(points, axis=0)).sum(axis=1).argmin()]
+    if np.linalg.norm(points - hub, axis=1).max() <= gap:
         return np.zeros(len(points), np.intp)
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components

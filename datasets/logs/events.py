@@ -286,9 +286,11 @@ def fold_events(events: FieldReader, given: Mapping[str, str], skip_bad_rows: bo
     known = match_columns(table, ORDER_FIELDS, given)[0]
     table, columns = _extended(table, known, given, _columns(events, rows, summary), events.notes)
     if "placed_at" not in known | columns:
+        statuses = ", ".join(map(repr, rows["status"].drop_nulls().unique().sort().head(12)))
         raise InputError(
-            f"{source.name} is a table of events, but none is an order's placement. Say which "
-            "status is with --status STATUS=placed_at, or give the orders, and this as --events."
+            f"{source.name} is a table of events, but no status is known as an order's placement: "
+            f"{statuses}. Name one with --status STATUS=placed_at, or give the orders, and this "
+            "file as --events."
         )
     account = events.close(kept, skip_bad_rows)._replace(unused=[])
     return Folded(table, columns | {"order_id": events.columns["order_id"]}, account)

@@ -229,11 +229,11 @@ STAGES: Fields = {
             f"left departed + {_PICKUP} {_SHOP}",
             "outfordelivery intransit delivering",
         ),
-        f"{_SAID} {_DONE} from",
+        f"{_SAID} {_DONE} from success successfully",
     ),
     "delivered_at": Field(
         (f"delivered droppedoff {_DOOR}", _DONE, f"{_ARRIVED} at + {_DOOR} {_CUSTOMER}"),
-        f"order {_COURIER} status event to at the {_DONE} {_CUSTOMER}",
+        f"order {_COURIER} status event to at the {_DONE} {_CUSTOMER} success successfully",
     ),
     "cancelled": Field(("cancelled canceled cancel",), f"{_SAID} {_CUSTOMER} {_SHOP}"),
 }

@@ -60,7 +60,7 @@ class Log:
         # The usual day is that of the median order, so that many fragments do not set the measure.
         _, size, span = days.row(int(np.searchsorted(days["size"].cum_sum(), len(self.orders) / 2)))
         share = pl.col("size") / size
-        brief = (share < 0.25) & (pl.col("span") < span / 2)
+        brief = (share < 0.25) & (pl.col("span") < span / 2) & (size >= 40)  # beyond chance
         return dict(days.filter((share < 0.1) | brief).sort("day").select("day", "size").rows())
 
     def describe_fragments(self) -> str:

@@ -98,26 +98,26 @@ def match_columns(
     found = {field: table.column(column) for field, column in given.items() if column}
     known = vocabulary(fields)
     names = {column: words(column, known) for column in table.columns}
-    sure, rivals = [], {field: [] for field in fields}
+    sure, rivals, vague = [], {field: [] for field in fields}, {field: [] for field in fields}
     for column, parts in names.items():
         kind = None
         for name, field in fields.items():
             if name in given or column in found.values():
                 continue
             if loose(column) == loose(name):
-                sure.append(((-1,), name, column))
+                sure.append(((-1, 0), name, column))
             elif reading := read_name(parts, field, known):
                 kind = kind or content(table, column)
                 if (fit := _fit(name, field, kind, parts)) is None:
                     continue
                 if _convinces(reading, field, parts, names.values(), known):
                     sure.append(((reading.strangers, fit, *reading[1:]), name, column))
-                elif reading.strangers == 1 and fit == 0:
-                    rivals[name].append(column)
+                elif reading.strangers == 1 and fit == 0 and field.holds != "any":
+                    vague[name].append(column)
     sure.sort(key=lambda match: match[0])
-    tied = set()
+    tied, fits = set(), {}
     for cost, name, column in sure:
-        if column in found.values():
+        if column in found.values() or cost[1] > fits.setdefault(name, cost[1]):
             continue
         equals = [c for other, n, c in sure if (other, n) == (cost, name) and c != column]
         if name in found or name in tied or (cost[0] > 0 and equals):
@@ -127,6 +127,7 @@ def match_columns(
             found[name] = table.column(loose(column)) if equals else table.column(column)
     if fields is ORDER_FIELDS and "courier_id" not in found and "courier_id" not in given:
         found |= _actor(found, names, known)
+    rivals |= {name: rivals[name] + vague[name] for name in fields if name not in found}
     rivals = {name: [c for c in rivals[name] if c not in found.values()] for name in rivals}
     return {field: found[field] for field in fields if field in found}, rivals
 
@@ -204,8 +205,8 @@ def likeliest(table: Table, field: str, found: Mapping[str, str]) -> list[str]:
         labels = [c for c in free if content(table, c) != "moment" and variety[c] > 1]
         return sorted(labels, key=variety.__getitem__, reverse=field == "order_id")
     moments = [column for column in free if content(table, column) == "moment"]
-    if field == "placed_at":  # A log of rides starts at the pickup.
-        moments = moments or [found[f] for f in ("assigned_at", *LOGGED[:2]) if f in found]
+    if field == "placed_at":  # A log may start at the assignment, or at the pickup.
+        moments = [found[f] for f in ("assigned_at", *LOGGED[:2]) if f in found][:1] + moments
     moments = moments or [column for column in free if content(table, column) == "number"]
     return sorted(moments, key=lambda column: _typical(table, column), reverse=field == "off")
 

@@ -28,6 +28,7 @@ from .recognising import content, likeliest
 LIMITS = ("capacity", "max_orders", "pace")
 USUAL_SPEED = 250.0  # metres a minute
 _LONGEST_WRAPPED = 16 * 60.0
+_NO_TIME = r"^(0|-1)$|^(0000|0001|1899|1900|9999)-"
 _OVERTIME = (180.0, 720.0)  # least and most minutes that an open shift outlasts the orders by
 _MINUTES_AN_ORDER = 30.0
 # The median speeds that are believable of a fleet in one unit alone.
@@ -156,6 +157,11 @@ def _lengths(reader: FieldReader, first: clock.Moments) -> Floats:
         reader.flag_cell(length > 15 * DAY, "shift_minutes", "is over 15 days")
         return length
     reader.columns.pop("shift_minutes", None)
+    if "off" in reader:  # A miswritten end must not turn into a shift without one.
+        column = reader.columns["off"]
+        written = ~reader.text("off").str.contains(_NO_TIME).fill_null(True).to_numpy()
+        unread = np.isnan(reader.table.as_times(column).seconds) & ~reader.table.empty(column)
+        reader.flag_cell(written & unread, "off", "is not a time")
     length = np.round(clock.minutes_after(reader, "off", first), 7)
     if "off" in reader and not (first.dated and first.written.kind == "dated"):
         length = length + DAY * (length < 0)

@@ -111,7 +111,7 @@ def _period_labels(table: Table, start: float | None) -> NDArray[Any]:
     """Return the periods' names. A column called hour or start holds times of day."""
     column = table.column(*PERIOD)
     if start is None and column == table.find("hour", "start"):
-        if np.isfinite(table.as_numbers(column)).all():
+        if np.isfinite(table.as_numbers(column)).any():
             return np.array([clock(minute) for minute in times_of_day(table, column)[0]])
     return table.text(column)
 
