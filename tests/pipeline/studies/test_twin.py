@@ -1,0 +1,45 @@
+"""The study of the twin."""
+
+import polars as pl
+import pytest
+
+from courierlab import pipeline
+from courierlab.pipeline.studies.twin import judging, planted, study
+
+
+def test_scores_of_a_small_table_worked_by_hand():
+    rows = pl.DataFrame(
+        [
+            ("blind", 30.0, 30.9, 2.0, 1.0, -0.5, 2.5, True),
+            ("blind", 40.0, 39.6, -8.0, -6.0, -7.0, -5.0, False),
+        ],
+        ["fit", "true_level", "level", "true_gain", "gain", "low", "high", "validated"],
+        orient="row",
+    )
+    assert study.scores(rows).row(0)[1:] == pytest.approx((2, 2, 30, 37.5, 50, 50, 50))
+
+
+def test_the_reported_worlds_vary_and_share_nothing_with_those_of_development(tmp_path):
+    report, develop = (
+        [planted.plant(purpose, number, tmp_path) for number in range(study.FULL[0])]
+        for purpose in (study.PURPOSE, "develop")
+    )
+    assert {(world.incumbent, world.rival) for world in report} == set(planted.PAIRS)
+    assert {world.unmodelled for world in report} == {"", *planted.UNMODELLED}
+    ours, theirs = ({w.scenario.get("path", w.seed) for w in some} for some in (report, develop))
+    assert not ours & theirs and any(isinstance(source, str) for source in ours)
+
+
+def test_a_tiny_form_runs_and_resumes(tmp_path, monkeypatch):
+    def small(*arguments):
+        world = planted.plant(*arguments)
+        return world._replace(scenario=world.scenario | {"orders_per_day": 120}, rival="nearest")
+
+    monkeypatch.setattr(study, "QUICK", (1, judging.Size(4, 6, 6, 0.25, 1)))
+    monkeypatch.setattr(study, "plant", small)
+    first = pipeline.reproduce("twin", tmp_path, serial=True, track=False).tables["Worlds"]
+    assert first["fit"].to_list() == [judging.BLIND, judging.TOLD, judging.STAND_IN]
+    assert first["level"].to_list() == pytest.approx(first["true_level"].to_list(), rel=0.15)
+    monkeypatch.setattr(study, "judge", None)
+    again = pipeline.reproduce("twin", tmp_path, serial=True, track=False).tables["Worlds"]
+    assert again.equals(first)
