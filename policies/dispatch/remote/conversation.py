@@ -30,6 +30,9 @@ class Conversation:
         self._sent: dict[type, bytes] = {}
         self._moment, self._minute = "", None
 
+    def __reduce__(self) -> Any:
+        raise TypeError("a dispatcher in another process cannot be copied")
+
     def ask(self, request: wire.AnyRequest) -> Any:
         """Return the answer of the type that belongs to the request. Raises DispatcherFault."""
         kind = type(request)

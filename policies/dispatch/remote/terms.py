@@ -49,7 +49,7 @@ def read_pay(pay: wire.Pay) -> Pay:
 
 
 def write_travel(travel: Travel, with_tables: bool) -> wire.Travel:
-    """Describe a travel model. One of a kind that the protocol has no tables for is "other"."""
+    """Describe a travel model. A street network is only named, never sent."""
     origin, tables = travel.origin, None
     if with_tables and travel.kind in (SPEEDS, DURATIONS):
         anchors = np.column_stack([travel.anchors.real, travel.anchors.imag])
@@ -61,7 +61,7 @@ def write_travel(travel: Travel, with_tables: bool) -> wire.Travel:
         )
     return wire.Travel(
         float(travel.speed),
-        _KINDS.get(travel.kind, "other"),
+        _KINDS.get(travel.kind, "streets"),
         _DISTANCES[travel.metric],
         bool(travel.whole_minutes),
         None if math.isnan(origin.real) else wire.Origin(origin.imag, origin.real),

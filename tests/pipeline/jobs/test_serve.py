@@ -174,7 +174,7 @@ def with_route(*stops):
         (zoned(zones=array(1, 1, value=7.0)), 422, "rows of the table"),
         (zoned(table=array(1, 1, 1)), 422, "must be positive"),
         (zoned(starts=array(2)), 422, "periods by zones"),
-        (START | {"run": "b", "travel": {"speed": 1, "kind": "other"}}, 422, "--experiment"),
+        (START | {"run": "b", "travel": {"speed": 1, "kind": "streets"}}, 422, "--experiment"),
     ],
 )
 def test_a_bad_request_gets_a_clear_status_and_changes_nothing(request_, status, words):
