@@ -62,20 +62,20 @@ def share_found(effects):
 
 
 def alarms():
-    """Trials of a policy with a memory against itself."""
+    """Trials of a policy with a memory against itself, as short as a trial may be."""
     policy = {"use": "rolling-horizon"}
-    table = experiment(1, policy, policy, orders_per_day=100)
-    print(f"false alarms: {share_found(trials(table, 600, 7, 60, 10, 10))}")
+    table = experiment(1, policy, policy, orders_per_day=60)
+    print(f"false alarms: {share_found(trials(table, 500, 4, 60, 10, 10))}")
 
 
 def power():
     """The promise of a plan that is not sure to succeed, against fresh trials."""
-    slow, quick = ({"use": "nearest", "interval": minutes} for minutes in (5, 3))
-    table = experiment(64, slow, quick, orders_per_day=100, supply=1.2)
+    slow, quick = ({"use": "nearest", "interval": minutes} for minutes in (20, 5))
+    table = experiment(32, slow, quick, orders_per_day=100, supply=1.2)
     summary = plan_trial(table, days=7, **LOCAL).summary
     print(*summary["reasons"], sep="\n")
     design = summary["recommended"]
-    effects = trials(table, 400, *(design[key] for key in ("days", "window", "washout", "tail")))
+    effects = trials(table, 250, *(design[key] for key in ("days", "window", "washout", "tail")))
     estimates = [effect.estimate for effect in effects]
     print(f"power: promised {design['power']:.1%}, found {share_found(effects)}")
     print(f"estimate: promised {design['estimate']:.3f}, found {np.mean(estimates):.3f}")

@@ -4,7 +4,6 @@ import csv
 import json
 import shlex
 from datetime import timedelta
-from pathlib import Path
 
 import polars as pl
 import pytest
@@ -15,9 +14,7 @@ from courierlab.pipeline.experiments.experiment import load_experiment
 from courierlab.pipeline.reporting.backtest import by_order, by_run
 from support.logs import HEADER, NOON, as_text, order_rows, save
 
-ROOT = Path(__file__).parents[3]
 CLEAN = as_text(order_rows())
-LOCAL = ("--serial", "--no-track")
 
 
 def experiment(path, *policies):
