@@ -22,12 +22,13 @@ from scipy.sparse.csgraph import dijkstra
 from courierlab.datasets.randomness.streams import DayKey
 from courierlab.datasets.roads.streets import open_streets
 from courierlab.datasets.sources.tables import Tables
-from courierlab.datasets.travel import travel_times, uniform_travel, unproject
+from courierlab.datasets.travel import project, travel_times, uniform_travel, unproject
 from courierlab.policies.dispatch.anticipate.policy import Anticipate
 from courierlab.workers.run import run_day
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from reference.streets import plain_extract
+from support.streets import save_extract, street_travel
 
 ORIGINS = {"porto-alegre": complex(-51.19, -30.05), "sao-paulo": complex(-46.64, -23.55)}
 ORIGIN, SPEED = ORIGINS["porto-alegre"], 250.0
@@ -46,7 +47,7 @@ def timed(function, *arguments):
 def worst_error(path, vehicle, origin, count):
     plain, rng = plain_extract(path, vehicle, origin), np.random.default_rng(1)
     places = np.append(plain.places(rng, count), plain.places(rng, count, off=150))
-    travel = open_streets(path, vehicle, True, None, 0).travel(uniform_travel(SPEED, origin=origin))
+    travel = street_travel(path, vehicle, SPEED, origin)
     wanted = plain.minutes(places[::4], places, SPEED)
     errors = np.abs(travel_times(travel, places[::4, None], places) - wanted)
     return wanted.size, (errors / np.maximum(wanted, 1e-9)).max()
@@ -83,8 +84,7 @@ def day(folder):
     write_day(folder)
     streets = {"streets": str(extract("porto-alegre"))}
     unpaid = {"diversion": True, "dedicated_pay": {"per_km": 0}}
-    other = open_streets(extract("sao-paulo"), "car", True, None, 0)
-    other = other.travel(uniform_travel(SPEED, origin=ORIGINS["sao-paulo"]))
+    other = street_travel(extract("sao-paulo"), origin=ORIGINS["sao-paulo"])
     for title, shared, own in (
         ("speed limits", {}, {}),
         ("street_scale = 2", {}, {"street_scale": 2}),
@@ -105,16 +105,6 @@ def day(folder):
         )
 
 
-def write_extract(path, points, ways):
-    """Write nodes, as longitude + 1j * latitude, and ways, as their nodes' rows and their tags."""
-    with osmium.SimpleWriter(str(path)) as writer:
-        for number, point in enumerate(points.tolist(), 1):
-            writer.add_node(osmium.osm.mutable.Node(id=number, location=(point.real, point.imag)))
-        for number, (rows, tags) in enumerate(ways, 1):
-            nodes = (np.asarray(rows) + 1).tolist()
-            writer.add_way(osmium.osm.mutable.Way(id=number, nodes=nodes, tags=tags))
-
-
 def region(folder):
     """Eight copies of Porto Alegre's streets side by side, with 40 roads across each border."""
     rows, points, ways = {}, [], []
@@ -123,7 +113,7 @@ def region(folder):
         if way.is_way() and way.tags["highway"] not in ("footway", "path", "steps"):
             for node in way.nodes:
                 if rows.setdefault(node.ref, len(points)) == len(points):
-                    points.append(complex(node.lon, node.lat))
+                    points.append(complex(project(node.lat, node.lon, ORIGIN)))
             ways.append(([rows[node.ref] for node in way.nodes], dict(way.tags)))
     points, size = np.array(points), len(points)
     span = complex(np.ptp(points.real), np.ptp(points.imag))
@@ -135,26 +125,25 @@ def region(folder):
             for k in range(8 - step):
                 if step == 4 or k != 3:
                     ways.append((np.array(ends) + k * size, {"highway": "secondary"}))
-    write_extract(folder / "big.osm.pbf", np.concatenate([points + tile for tile in tiles]), ways)
-    prepare(folder / "big.osm.pbf")
+    points = np.concatenate([points + tile for tile in tiles])
+    prepare(save_extract(folder / "big.osm.pbf", points, ways, ORIGIN))
 
 
 def grid(folder, side=500):
     """The hard case: 250,000 nodes that are all crossings, with a faster road every tenth."""
     rng, rows = np.random.default_rng(1), np.arange(side * side).reshape(side, side)
     jitter = rng.uniform(-0.2, 0.2, (side * side, 2)) @ [1, 1j]
-    points = ORIGIN + 1e-3 * (rows.ravel() % side + 1j * (rows.ravel() // side) + jitter)
+    points = 100 * (rows.ravel() % side + 1j * (rows.ravel() // side) + jitter)
     ways = [
         (line, {"highway": "residential" if number % 10 else "primary"})
         for lines in (rows, rows.T)
         for number, line in enumerate(lines)
     ]
-    write_extract(folder / "big.osm.pbf", points, ways)
-    prepare(folder / "big.osm.pbf")
+    prepare(save_extract(folder / "big.osm.pbf", points, ways, ORIGIN))
 
 
 def prepare(path):
-    open_streets(extract("sao-paulo"), "car", True, None, 0).travel(uniform_travel(1, origin=0j))
+    street_travel(extract("sao-paulo"))  # loads the compiled code
 
     def ready():
         streets = open_streets(path, "car", True, None, 0)

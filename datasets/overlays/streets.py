@@ -13,7 +13,7 @@ from ..day import Day
 from ..errors import InputError
 from ..randomness.streams import DayKey
 from ..roads import MAX_ANCHORS, REACH
-from ..roads.profiles import Vehicle
+from ..roads.maps.profiles import Vehicle
 from ..settings import InputPath, Settings
 
 if TYPE_CHECKING:

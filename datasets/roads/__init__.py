@@ -1,7 +1,7 @@
 """Travel on real streets: a street network, or a routing engine's matrix.
 
-`osm` and `graphml` read a `graph`. `hierarchy` and `labels` prepare it, `store` keeps the result,
-and `streets` puts it on a day's plane, where `queries` answers kernels.
+`maps` reads a `graph`, `hubs` prepares it, and `store` keeps the result. `streets` does all three,
+and packs a `layout` on a day's plane, from which `queries` answers kernels.
 """
 
 MAX_NODES = 2_000_000  # junctions and dead ends of a street network

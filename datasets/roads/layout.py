@@ -13,7 +13,7 @@ from ..jit import Records, inner
 from ..travel import STREET_TIMES, Travel
 from .graph import NOMINAL_SPEED, Graph
 from .grid import FRAME, SEGMENT, Grid, make_grid
-from .labels import ENTRY, SPAN, Labels
+from .hubs.labels import ENTRY, SPAN, Labels
 from .packing import Packed, pack, part, unpack
 
 FACTS = np.dtype(

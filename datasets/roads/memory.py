@@ -12,12 +12,14 @@ import numpy as np
 
 from ..jit import Records, inner
 from . import MAX_NODES
-from .heap import HEAP
-from .labels import ENTRY, Search
+from .hubs.heap import HEAP
+from .hubs.labels import ENTRY, Search
 from .layout import INDEX, Layout
 from .packing import Packed, allocate, part
 
-STATE = np.dtype([(name, "i8") for name in ("network", "era", "entries", "pieces")])
+STATE = np.dtype(
+    [(name, "i8") for name in ("network", "era", "entries", "pieces", "calls", "misses", "joins")]
+)
 TRIP = np.dtype(
     [
         ("a", "c16"),
@@ -43,7 +45,7 @@ END = np.dtype(  # a place, as the start of trips or as their end
 )
 PIECE = np.dtype([("lane", "i8"), ("start", "f8"), ("end", "f8")])  # in shares of the lane
 
-TRIP_BITS, END_BITS = 16, 14
+TRIP_BITS, END_BITS = 18, 15
 _ENTRIES, _PIECES = 1 << 21, 1 << 19  # after which all is forgotten
 _MINUTES = np.dtype("f8")
 
@@ -52,7 +54,7 @@ class Memory(NamedTuple):
     """Tables in which a row takes the place of any other with the same hash."""
 
     state: Records  # one row
-    trips: Records
+    trips: Records  # two rows for each hash, the newer first
     ends: Records  # 2 * hash + side
     entries: Records
     pieces: Records  # A path ends with lane -1.

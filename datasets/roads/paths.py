@@ -6,8 +6,8 @@ import numpy as np
 
 from ..jit import Record, inner
 from .grid import nearest_segment
-from .hierarchy import ARRIVING, LEAVING
-from .labels import climb, meet, offer, spread_out
+from .hubs.hierarchy import ARRIVING, LEAVING
+from .hubs.labels import climb, meet, offer, spread_out
 from .layout import Layout
 from .memory import END_BITS, Memory, slot
 
@@ -33,6 +33,7 @@ def join(layout: Layout, memory: Memory, place: complex, side: int) -> Record:
     state, end = memory.state[0], memory.ends[2 * slot(place, 0j, np.int64(END_BITS)) + side]
     if end.era == state.era and end.place == place:
         return end
+    state.joins += 1
     number, share, end.gap = nearest_segment(layout.grid, place)
     segment, extent = layout.grid.segments[number], layout.extents[number]
     end.place, end.era, end.street = place, state.era, extent.street

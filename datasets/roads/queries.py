@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import Record, Records, hot, inner
+from ..jit import Record, Records, hot, inline, inner
 from ..street_calls import address_of
 from .graph import NOMINAL_SPEED
-from .hierarchy import ARRIVING, LEAVING
-from .layout import FACTS, Layout, layout_at
-from .memory import PIECE, STATE, TRIP, TRIP_BITS, Memory, make_room, memory_at, slot, workspace
+from .hubs.hierarchy import ARRIVING, LEAVING
+from .layout import FACTS, layout_at
+from .memory import PIECE, STATE, TRIP, TRIP_BITS, make_room, memory_at, slot, workspace
 from .packing import Packed, part
 from .paths import find_path, join, place_on_lane, quickest
 
@@ -26,11 +26,26 @@ class Paths(NamedTuple):
     pieces: Records
 
 
+@inline
+def _recall(trips: Records, era: int, a: complex, b: complex) -> tuple[int, bool]:
+    """Return a trip's row and True, or else the row that it is to have."""
+    first = slot(a, b, np.int64(TRIP_BITS)) & ~1
+    for row in range(first, first + 2):
+        if trips[row].a == a and trips[row].b == b and trips[row].era == era:
+            return row, True
+    return first, False
+
+
 @inner
-def _trip(layout: Layout, memory: Memory, a: complex, b: complex) -> Record:
+def _trip(space: int, network: int, a: complex, b: complex) -> Record:
+    layout, memory = layout_at(network), memory_at(space)
     make_room(memory, layout)
-    era, trip = memory.state[0].era, memory.trips[slot(a, b, np.int64(TRIP_BITS))]
-    if trip.era != era or trip.a != a or trip.b != b:
+    era = memory.state[0].era
+    row, known = _recall(memory.trips, era, a, b)
+    trip = memory.trips[row]
+    if not known:
+        memory.state[0].misses += 1
+        memory.trips[row + 1] = trip
         start = join(layout, memory, a, np.int64(LEAVING))
         end = join(layout, memory, b, np.int64(ARRIVING))
         trip.a, trip.b, trip.era, trip.path, trip.gaps = a, b, era, 0, start.gap + end.gap
@@ -51,12 +66,15 @@ def way(
     a, b = complex(ax, ay), complex(bx, by)
     if a == b:
         return 0.0, 0.0
-    state, trip = part(space, 0, STATE)[0], part(space, 1, TRIP)[slot(a, b, np.int64(TRIP_BITS))]
-    facts = part(network, 0, FACTS)[0]
-    if not (trip.a == a and trip.b == b and trip.era == state.era and state.network == facts.key):
+    state, facts = part(space, 0, STATE)[0], part(network, 0, FACTS)[0]
+    trips = part(space, 1, TRIP)
+    row, known = _recall(trips, state.era, a, b)
+    trip = trips[row]
+    state.calls += 1
+    if not known or state.network != facts.key:
         if not _somewhere(a, b):
             return math.nan, math.nan
-        trip = _trip(layout_at(network), memory_at(space), a, b)
+        trip = _trip(space, network, a, b)
     if facts.timed:
         return trip.minutes + trip.gaps / speed, trip.metres + trip.gaps
     return (trip.minutes * NOMINAL_SPEED + trip.gaps) / speed, trip.metres + trip.gaps
@@ -66,7 +84,7 @@ def way(
 def _route(space: int, network: int, a: complex, b: complex) -> tuple[complex, complex, int]:
     """Return where a trip joins and leaves the streets, and its first piece in the memory."""
     layout, memory = layout_at(network), memory_at(space)
-    trip = _trip(layout, memory, a, b)
+    trip = _trip(space, network, a, b)
     if not trip.path:
         trip.path = find_path(layout, memory, a, b)
     start = join(layout, memory, a, np.int64(LEAVING))

@@ -29,7 +29,7 @@ def cache_folder() -> Path:
 @functools.cache
 def _code() -> bytes:
     """Hash this package's source, so that no release reads what another one prepared."""
-    files = sorted(Path(__file__).parent.glob("*.py"))
+    files = sorted(Path(__file__).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
 
 

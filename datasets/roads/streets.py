@@ -14,16 +14,16 @@ from ..reading import printable
 from ..reading.limits import MAX_BYTES
 from ..street_calls import connect
 from ..travel import STREET_TIMES, Travel, uniform_travel, unproject
-from . import osm
 from .graph import Graph, Lines, largest_part, tidied
-from .graphml import read_graphml
 from .grid import Grid, gaps_to, make_grid
-from .hierarchy import contract
-from .labels import Labels, make_labels
+from .hubs.hierarchy import contract
+from .hubs.labels import Labels, make_labels
 from .layout import lay_out, layout_of
+from .maps import osm
+from .maps.graphml import read_graphml
+from .maps.profiles import PROFILES
 from .network import Places, on_plane, spell
 from .packing import Packed
-from .profiles import PROFILES
 from .store import Arrays, cached, key_of
 
 _ISLAND = 100  # junctions. An extract has many smaller cut-off parts, mostly behind private gates.

@@ -1,6 +1,7 @@
 """One offline page that animates a day under two policies."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import polars as pl
 
 from ...datasets.day import Day
 from ...datasets.errors import InputError
+from ...datasets.travel import on_streets
 from ...workers.metrics import METRICS
 from ..experiments.rerun import choose, point_day, trips
 from ..experiments.results import Results
@@ -64,18 +66,17 @@ def replay(
         raise InputError(
             f"Day {day} has {len(world.orders):,} orders; a replay takes {MAX_ORDERS:,}."
         )
-    sides = [
-        _side(world, name, *trips(stored, scenario, world, crowd, name))
-        for name in names or _baseline_and_best(stored, runs, finished)
-    ]
-    page = (
-        jinja2.Environment(autoescape=True)
-        .from_string(_asset("replay.html"))
-        .render(
-            title=f"{stored.manifest.name}: {scenario}, day {day}",
-            data=_common(world) | {"sides": sides},
-            script=_asset("replay.js"),
-        )
+    names = names or _baseline_and_best(stored, runs, finished)
+    played = [trips(stored, scenario, world, crowd, name) for name in names]
+    streets, ways = _streets(world, [moves for _, moves in played])
+    sides = [_side(world, name, *tables, ways) for name, tables in zip(names, played, strict=True)]
+    templates = jinja2.Environment(autoescape=True)
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    page = templates.from_string(_asset("replay.html")).render(
+        title=f"{stored.manifest.name}: {scenario}, day {day}",
+        data=_common(world) | {"sides": sides, "streets": streets},
+        credit=streets is not None and not np.isnan(world.travel.origin),
+        script=_asset("replay.js"),
     )
     folder, name = (stored.folder, "replay.html") if to is None else split(to)
     folder.write_bytes(name, page.encode())
@@ -123,20 +124,41 @@ def _common(day: Day) -> dict[str, Any]:
     }
 
 
-def _side(day: Day, name: str, orders: pl.DataFrame, moves: pl.DataFrame) -> dict[str, Any]:
+def _in_order(moves: pl.DataFrame) -> pl.DataFrame:
+    return moves.sort("departed_at", "arrived_at", maintain_order=True)
+
+
+def _streets(day: Day, moves: list[pl.DataFrame]) -> tuple[dict[str, Any] | None, Iterator[Any]]:
+    """Return the streets to draw, if any, and the way of every leg of one side after another."""
+    if not on_streets(day.travel):
+        return None, itertools.repeat(None)
+    from ..reporting.replay_streets import streets_and_ways
+
+    legs = pl.concat([_in_order(own).select("from_x", "from_y", "to_x", "to_y") for own in moves])
+    x0, y0, x1, y1 = legs.to_numpy().T
+    streets, ways = streets_and_ways(day, x0 + 1j * y0, x1 + 1j * y1)
+    return streets, iter(ways)
+
+
+def _side(
+    day: Day, name: str, orders: pl.DataFrame, moves: pl.DataFrame, ways: Iterator[Any]
+) -> dict[str, Any]:
     rows = pl.DataFrame({"order_id": day.order_ids.tolist()}, {"order_id": pl.String})
     orders = rows.join(orders, on="order_id", how="left", maintain_order="left")
     number = {courier: row for row, courier in enumerate(day.courier_ids)}
-    legs: list[list[list[float]]] = [[] for _ in day.courier_ids]
-    ordered = moves.sort("departed_at", "arrived_at", maintain_order=True)
-    for courier, *leg in ordered.select(
-        "courier_id",
-        pl.col("departed_at", "arrived_at").round(2),
-        pl.col("from_x", "from_y", "to_x", "to_y").round(),
-        "aboard",
-        "purpose",
-    ).iter_rows():
-        legs[number[courier]].append(leg)
+    legs: list[list[list[Any]]] = [[] for _ in day.courier_ids]
+    for courier, *leg in (
+        _in_order(moves)
+        .select(
+            "courier_id",
+            pl.col("departed_at", "arrived_at").round(2),
+            pl.col("from_x", "from_y", "to_x", "to_y").round(),
+            "aboard",
+            "purpose",
+        )
+        .iter_rows()
+    ):
+        legs[number[courier]].append([*leg, way] if (way := next(ways)) else leg)
     times = ("ready", "assigned", "picked_up", "delivered")
     return {
         "name": name,

@@ -1,6 +1,6 @@
 "use strict";
 // Times are minutes after midnight and places are metres; null stands for "never".
-const { orders, couriers, sides } = JSON.parse(document.getElementById("data").textContent);
+const { orders, couriers, sides, streets } = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
 const slider = byId("time");
 const COLOURS = {
@@ -36,6 +36,46 @@ const [west, east] = extent(orders.pickup.x.concat(orders.dropoff.x), 0.002);
 const [south, north] = extent(orders.pickup.y.concat(orders.dropoff.y), 0.002);
 const restaurants = [...new Map(orders.pickup.x.map((x, o) => [`${x} ${orders.pickup.y[o]}`, o])).values()];
 
+// Streets and the ways along them are written as replay_streets.py describes.
+const courses = []; // by street: its points
+const exits = []; // by node: the lanes that leave it
+if (streets) {
+  let [x, y, row] = [0, 0, 0];
+  for (const size of streets.sizes) {
+    courses.push(Array.from({ length: size }, () => [(x += streets.x[row]), (y += streets.y[row++])]));
+  }
+  streets.tails.forEach((node, lane) => (exits[node] ??= []).push(lane));
+}
+
+// The part of a line between two shares of its length.
+function stretch(points, from, to) {
+  const lengths = points.slice(1).map(([x, y], k) => Math.hypot(x - points[k][0], y - points[k][1]));
+  const whole = lengths.reduce((a, b) => a + b, 0);
+  const kept = [];
+  let run = 0;
+  lengths.forEach((length, k) => {
+    const at = (metres) => points[k].map((v, axis) => v + ((points[k + 1][axis] - v) * (metres - run)) / length);
+    if (length && run + length > from * whole && run <= to * whole) {
+      if (!kept.length) kept.push(at(from * whole));
+      kept.push(at(Math.min(run + length, to * whole)));
+    }
+    run += length;
+  });
+  return kept.length ? kept : [points.at(-1)];
+}
+
+function courseOf([, , x0, y0, x1, y1, , , way]) {
+  if (!way) return [[x0, y0], [x1, y1]];
+  const [joinX, joinY, leaveX, leaveY, first, from, to, turns] = way;
+  const lanes = first === undefined ? [] : [first];
+  for (const turn of turns ?? "") lanes.push(exits[streets.tails[lanes.at(-1) ^ 1]][turn.codePointAt(0) - 65]);
+  const ridden = lanes.flatMap((lane, k) => {
+    const points = lane & 1 ? courses[lane >> 1].toReversed() : courses[lane >> 1];
+    return stretch(points, k ? 0 : from, k < lanes.length - 1 ? 1 : to);
+  });
+  return [[x0, y0], [joinX, joinY], ...ridden, [leaveX, leaveY], [x1, y1]];
+}
+
 function closesAt(side, o) {
   return side.delivered[o] ?? orders.expires[o] ?? orders.placed[o] + LOST_SHOWN_FOR;
 }
@@ -52,12 +92,32 @@ function courierAt(side, c, now) {
   if (now < couriers.on[c] || now > Math.max(couriers.off[c], last)) return null;
   const leg = legs.findLast(([departed]) => departed <= now);
   if (!leg) return { x: couriers.start.x[c], y: couriers.start.y[c], state: "idle" };
-  const [departed, arrived, x0, y0, x1, y1, aboard, purpose] = leg;
+  const [departed, arrived, , , , , aboard, purpose] = leg;
   const share = now >= arrived ? 1 : (now - departed) / (arrived - departed);
   let state = share < 1 ? "moving" : "idle";
   if (purpose === "pickup") state = "fetching";
   if (aboard > (share === 1 && purpose === "dropoff" ? 1 : 0)) state = "loaded";
-  return { x: x0 + share * (x1 - x0), y: y0 + share * (y1 - y0), state, toward: [x1, y1] };
+  if (side.riding[c]?.leg !== leg) side.riding[c] = { leg, course: courseOf(leg) };
+  const ahead = stretch(side.riding[c].course, share, 1);
+  return { x: ahead[0][0], y: ahead[0][1], state, ahead };
+}
+
+// Drawing a city takes longer than a frame, so it is drawn once for each size of the canvas.
+function backdrop(side, at, density) {
+  const { width, height } = side.canvas;
+  if (side.map?.width === width && side.map.height === height) return side.map;
+  side.map = Object.assign(document.createElement("canvas"), { width, height });
+  const pen = side.map.getContext("2d");
+  pen.scale(density, density);
+  for (const [main, colour, weight] of [[0, "#dde2e7", 0.7], [1, "#c3cbd4", 1.3]]) {
+    pen.beginPath();
+    courses.forEach((points, s) => {
+      if (streets.main[s] === main) points.forEach((point, k) => pen[k ? "lineTo" : "moveTo"](...at(...point)));
+    });
+    [pen.strokeStyle, pen.lineWidth] = [colour, weight];
+    pen.stroke();
+  }
+  return side.map;
 }
 
 function draw(side, now) {
@@ -69,10 +129,10 @@ function draw(side, now) {
   const scale = 0.92 * Math.min(width / Math.max(east - west, 100), height / Math.max(north - south, 100));
   const at = (x, y) => [width / 2 + (x - (west + east) / 2) * scale, height / 2 - (y - (south + north) / 2) * scale];
   const place = (points, o) => at(points.x[o], points.y[o]);
-  const line = (from, to, colour, weight) => {
+  const drawn = (points) => points.map((point) => at(...point));
+  const line = (points, colour, weight) => {
     pen.beginPath();
-    pen.moveTo(...from);
-    pen.lineTo(...to);
+    for (const point of points) pen.lineTo(...point);
     [pen.strokeStyle, pen.lineWidth] = [colour, weight];
     pen.stroke();
   };
@@ -83,10 +143,11 @@ function draw(side, now) {
     pen.stroke();
   };
 
-  pen.fillStyle = "#cbd2d9";
+  if (streets && width && height) pen.drawImage(backdrop(side, at, density), 0, 0, width, height);
+  pen.fillStyle = streets ? "#9aa5b1" : "#cbd2d9";
   for (const o of restaurants) pen.fillRect(...place(orders.pickup, o).map((v) => v - 2), 4, 4);
   const km = 10 ** Math.floor(Math.log10(width / 3 / scale / 1000));
-  line([12, height - 12], [12 + 1000 * km * scale, height - 12], COLOURS.idle, 2);
+  line([[12, height - 12], [12 + 1000 * km * scale, height - 12]], COLOURS.idle, 2);
   pen.fillStyle = COLOURS.idle;
   pen.fillText(`${km} km`, 12, height - 18);
 
@@ -110,7 +171,7 @@ function draw(side, now) {
     const courier = courierAt(side, c, now);
     if (!courier) return;
     const [x, y] = at(courier.x, courier.y);
-    if (courier.toward) line([x, y], at(...courier.toward), `${COLOURS[courier.state]}55`, 1);
+    if (courier.ahead) line(drawn(courier.ahead), COLOURS[courier.state] + (streets ? "88" : "55"), streets ? 1.3 : 1);
     pen.beginPath();
     if (couriers.crowd[c]) [[0, -5], [4.5, 3.5], [-4.5, 3.5]].forEach(([dx, dy]) => pen.lineTo(x + dx, y + dy));
     else pen.arc(x, y, 3.5, 0, 2 * Math.PI);
@@ -120,7 +181,9 @@ function draw(side, now) {
   });
   if (selected !== null) {
     const [from, to] = [place(orders.pickup, selected), place(orders.dropoff, selected)];
-    line(from, to, "#000", 1.5);
+    const carried = (streets && side.delivered[selected] !== null ? side.legs[side.courier[selected]] : [])
+      .filter(([departed, arrived]) => departed >= side.picked_up[selected] && arrived <= side.delivered[selected]);
+    line(carried.length ? drawn(carried.flatMap(courseOf)) : [from, to], "#000", 1.5);
     pen.strokeRect(from[0] - 4, from[1] - 4, 8, 8);
     ring(to, 7, "#000", 1.5);
   }
@@ -190,6 +253,7 @@ function toggle() {
 
 for (const side of sides) {
   const section = byId("sides").appendChild(byId("side").content.firstElementChild.cloneNode(true));
+  side.riding = []; // by courier: its present leg, and that leg's points
   section.querySelector("h2").textContent = side.name;
   [side.canvas, side.tally, side.story] = ["canvas", ".tally", ".story"].map((s) => section.querySelector(s));
   side.canvas.addEventListener("click", ({ offsetX, offsetY }) => {

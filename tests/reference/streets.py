@@ -7,7 +7,7 @@ import osmium
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from courierlab.datasets.roads.profiles import PROFILES, lane_speed, open_lanes
+from courierlab.datasets.roads.maps.profiles import PROFILES, lane_speed, open_lanes
 from courierlab.datasets.travel import EARTH_RADIUS, project
 
 

@@ -1,9 +1,13 @@
-"""A street grid, saved as OSMnx saves its graphs: a directed multigraph whose values are text."""
+"""Small street networks, saved as OSMnx saves its graphs or as OpenStreetMap extracts."""
+
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import osmium
 
-from courierlab.datasets.travel import unproject
+from courierlab.datasets.roads.streets import open_streets
+from courierlab.datasets.travel import uniform_travel, unproject
 
 ORIGIN = complex(-74.06, 4.65)
 
@@ -39,3 +43,48 @@ def save_graph(graph, path):
 def minutes_of(tail, head, parallel):
     """Weigh an edge for NetworkX."""
     return min(edge["length"] / (edge["speed_kph"] * 1000 / 60) for edge in parallel.values())
+
+
+def winding_town(seed, side=7, block=450.0):
+    """Return places, and ways as (rows of places, tags): bent, slow, one-way, looped and doubled.
+
+    It covers the square from 0 to 3000 + 3000j.
+    """
+    rng = np.random.default_rng(seed)
+    places = [block * complex(i + 0.3, j + 0.3) for i, j in np.ndindex(side, side)]
+    pairs = [(n, n + 1) for n in range(side**2) if (n + 1) % side]
+    pairs += [(n, n + side) for n in range(side**2 - side)]
+    ways = []
+    for a, b in [*pairs, *pairs[::9], (8, 8), (24, 24)]:
+        shares = np.sort(
+            rng.uniform(0.1, 0.9, 2 if (a, b) in pairs[::9] or a == b else rng.integers(3))
+        )
+        bends = (
+            places[a]
+            + shares * (places[b] - places[a])
+            + rng.normal(0, 40, (len(shares), 2)) @ [1, 1j]
+        )
+        tags = {"highway": "residential", "oneway": str(rng.choice(["no", "no", "yes", "-1"]))}
+        if seed % 2:  # The others have many ties.
+            tags["maxspeed"] = str(rng.choice([10, 20, 30, 50]))
+        ways.append(([a, *range(len(places), len(places) + len(bends)), b], tags))
+        places += bends.tolist()
+    return np.array(places), ways
+
+
+def save_extract(path, places, ways, origin=ORIGIN):
+    """Write an OpenStreetMap file. A place that is NaN is a node that the extract lacks."""
+    north, east = unproject(places, origin)
+    with osmium.SimpleWriter(str(path), overwrite=True) as writer:
+        for row in np.flatnonzero(np.isfinite(places)).tolist():
+            writer.add_node(osmium.osm.mutable.Node(id=row + 1, location=(east[row], north[row])))
+        for number, (rows, tags) in enumerate(ways, 1):
+            nodes = (np.asarray(rows) + 1).tolist()
+            writer.add_way(osmium.osm.mutable.Way(id=number, nodes=nodes, tags=tags))
+    return path
+
+
+def street_travel(path, vehicle="car", speed=250.0, origin=ORIGIN, own_speeds=True):
+    """Return travel on all the streets of a file."""
+    streets = open_streets(Path(path), vehicle, own_speeds, None, 0)
+    return streets.travel(uniform_travel(speed, origin=origin))

@@ -2,10 +2,14 @@
 
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
 
 from courierlab import pipeline
+from reference.streets import plain_extract
+from support.logs import as_text, order_rows, save
+from support.streets import save_extract, winding_town
 
 NASTY = "</script><b>bold"
 
@@ -61,3 +65,28 @@ def test_the_page_tells_the_stored_story(results, page):
 def test_a_run_that_is_not_there_is_refused(results, cli, option, value, words):
     finished = cli("replay", results.folder, option, value)
     assert finished.status == 2 and words in finished.err
+
+
+def test_couriers_follow_the_streets_that_are_drawn(tmp_path, page):
+    places, ways = winding_town(1)
+    streets = save_extract(tmp_path / "town.osm.pbf", places - 1200 - 1000j, ways)
+    orders = save(tmp_path, as_text(order_rows()))
+    scenario = {"source": "tables", "path": str(orders), "streets": str(streets)}
+    experiment = {"scenarios": {"s": scenario}, "policies": {"nearest": {"use": "nearest"}}}
+    results = pipeline.run(
+        experiment | {"keep": "moves"}, tmp_path / "out", serial=True, track=False, report=False
+    )
+    asked = []
+    page.on("request", lambda request: asked.append(request.url))
+    page.goto(Path(pipeline.replay(str(results.folder))).as_uri())
+    assert "© OpenStreetMap contributors" in page.inner_text(".credit")
+    assert len(asked) == 1 and page.evaluate("courses.length") > 50
+
+    courses = page.evaluate("sides[0].legs.flat().map(courseOf)")
+    drawn = sorted(np.abs(np.diff(np.array(points) @ [1, 1j])).sum() for points in courses)
+    ridden = sorted(results.scan("moves").collect()["metres"])
+    assert drawn == pytest.approx(ridden, rel=0.005, abs=3)
+    leg = page.evaluate("sides[0].legs[0].find((leg) => leg[7] === 'dropoff')")
+    x, y = page.evaluate("(now) => courierAt(sides[0], 0, now).ahead[0]", (leg[0] + leg[1]) / 2)
+    plain = plain_extract(streets, "car", results.day("s", "2026-03-14", 0).travel.origin)
+    assert plain.feet(complex(x, y))[0] < 1.5

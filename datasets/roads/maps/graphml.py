@@ -10,11 +10,11 @@ from xml.parsers import expat
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..reading import printable
-from ..reading.limits import read_bytes
-from . import MAX_NODES, MAX_SEGMENTS
-from .graph import NO_LINES, Graph, great_circle
+from ...errors import InputError
+from ...reading import printable
+from ...reading.limits import read_bytes
+from .. import MAX_NODES, MAX_SEGMENTS
+from ..graph import NO_LINES, Graph, great_circle
 from .profiles import KPH, Profile, speed_of
 
 MAX_EDGES = 5_000_000

@@ -8,11 +8,11 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..reading import printable
-from ..travel import EARTH_RADIUS
-from . import MAX_NODES, MAX_SEGMENTS
-from .graph import NO_LINES, Graph, great_circle
+from ...errors import InputError
+from ...reading import printable
+from ...travel import EARTH_RADIUS
+from .. import MAX_NODES, MAX_SEGMENTS
+from ..graph import NO_LINES, Graph, great_circle
 from .profiles import Profile, lane_speed, open_lanes
 
 MAX_BYTES = 2 << 30

@@ -1,0 +1,1 @@
+"""Read streets from an OpenStreetMap extract or GraphML, for one kind of vehicle."""
