@@ -122,7 +122,7 @@ def load_experiment(source: ExperimentLike, opened: bool = True) -> Experiment:
     top = validate(ExperimentFile, content, prefix)
     scenario_tables = _expanded(top.scenarios, f"{prefix}scenarios")
     policies = [
-        dataclasses.replace(load_policy(name, table, base, where, opened), swept=swept)
+        dataclasses.replace(load_policy(name, table, base, where, opened, top.metric), swept=swept)
         for name, table, swept, where in _expanded(top.policies, f"{prefix}policies")
     ]
     _check_references(top, policies, prefix)

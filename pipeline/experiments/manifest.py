@@ -31,6 +31,7 @@ class Entry(BaseModel):
     fingerprint: str
     swept: dict[str, Any]
     twin: dict[str, Any] | None = None
+    followed: list[str] = []
 
 
 class Manifest(BaseModel):

@@ -46,6 +46,8 @@ def trips(
 
     entry = next(entry for entry in results.manifest.policies if entry.name == policy)
     variant = load_policy(policy, entry.table, entry.base)
+    if variant.followed:  # Stored before settings followed the metric, when they had defaults.
+        variant = variant.changed({key: entry.values[key] for key in variant.followed})
     key = DayKey(results.manifest.seed, day.name, crowd)
     outcome = run_day(day, variant.build(), key, "moves")
     stored = results.lazy_runs.filter(this_run).collect().row(0, named=True)

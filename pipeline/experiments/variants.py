@@ -7,7 +7,7 @@ import inspect
 import json
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
@@ -34,7 +34,7 @@ class Variant:
     """One table of an experiment, with one value for each swept setting."""
 
     name: str
-    table: Mapping[str, Any]  # as written
+    table: Mapping[str, Any]  # as written, and with the keys in `followed`
     base: str  # what its paths are relative to
     where: str  # how messages refer to it
     values: Mapping[str, Any]  # every setting, defaults included
@@ -42,6 +42,7 @@ class Variant:
     fingerprint: str
     swept: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     twin: Mapping[str, Any] | None = field(default=None, kw_only=True)  # as in `World`
+    followed: Sequence[str] = field(default=(), kw_only=True)  # keys set by the experiment's metric
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,16 @@ class PolicyVariant(Variant):
     def changed(self, changes: Mapping[str, Any], name: str | None = None) -> "PolicyVariant":
         """Return a copy with other values for some dotted keys. Raises InputError."""
         table = overridden(self.table, changes, self.where)
-        return load_policy(name or self.name, table, self.base, self.where)
+        variant = load_policy(name or self.name, table, self.base, self.where)
+        return dataclasses.replace(variant, followed=[k for k in self.followed if k not in changes])
+
+    def judged_on(self, metric: str | None) -> "PolicyVariant":
+        """Return a copy whose unset settings follow another metric. Raises InputError."""
+        if not self.followed:
+            return self
+        written = {key: value for key, value in self.table.items() if key not in self.followed}
+        variant = load_policy(self.name, written, self.base, self.where, metric=metric)
+        return dataclasses.replace(variant, swept=self.swept)
 
     def holding(self, policy: Any, name: str | None = None) -> "PolicyVariant":
         """Return a copy that runs a ready, picklable policy, with this variant's relocation."""
@@ -127,11 +137,17 @@ def _with_incumbent(
 
 
 def load_policy(
-    name: str, table: Mapping[str, Any], base: Base = "", where: str = "", opened: bool = True
+    name: str,
+    table: Mapping[str, Any],
+    base: Base = "",
+    where: str = "",
+    opened: bool = True,
+    metric: str | None = None,
 ) -> PolicyVariant:
     """Check a policy's table and, if `opened`, let it read its files. Raises InputError.
 
-    `use` is a built-in name, "file.py:Class", "package.module:Class", or a class.
+    `use` is a built-in name, "file.py:Class", "package.module:Class", or a class. A class with
+    `defaults_for_metric` takes the settings that the table leaves unset from `metric`.
     """
     where, table = where or f"policies.{name}", _plain(table)
     use, search = _required(table, "use", where, POLICIES), table.get("search", {})
@@ -144,6 +160,9 @@ def load_policy(
             hasattr(cls, m) for m in ("decide", "start", "open")
         ):
             raise InputError(f"{use} is not a policy: it must be a class with decide(self, view).")
+    defaults = getattr(cls, "defaults_for_metric", lambda _: {})(metric)
+    followed = {key: value for key, value in defaults.items() if key not in table}
+    table |= followed
     model, reserved = settings_model(cls), ["use", "search", "relocation"]
     given = {key: value for key, value in table.items() if key not in reserved}
     settings, local, files = _settings(model, given, base, where, [*reserved, "sweep"])
@@ -165,9 +184,17 @@ def load_policy(
     inputs = {key: digest(path) for key, path in files.items()} | ({"code": code} if code else {})
     values = _values(settings, given) | {k: table[k] for k in ("relocation",) if k in table}
     fingerprint = _fingerprint(cls.__qualname__, _without_paths(model, values), inputs)
-    return PolicyVariant(
-        name, table, locate("", base), where, values, inputs, fingerprint, recipe, flatten(search)
-    )
+    common = name, table, locate("", base), where, values, inputs, fingerprint
+    return PolicyVariant(*common, recipe, flatten(search), followed=list(followed))
+
+
+def followed_note(
+    name: str, table: Mapping[str, Any], keys: Sequence[str], metric: str | None
+) -> str:
+    """Return a sentence on the settings that a policy took from the metric; empty if none."""
+    taken = " and ".join(f"{key} = {json.dumps(table[key])}" for key in keys)
+    reason = f"to suit the metric {metric}" if metric else "since the experiment names no metric"
+    return f"{name} took {taken}, {reason}." if keys else ""
 
 
 def _required(table: Mapping[str, Any], key: str, where: str, choices: Any) -> Any:

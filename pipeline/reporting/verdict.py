@@ -11,6 +11,7 @@ from ...workers.outcome import Metric
 from ..analysis.statistics import paired
 from ..experiments.manifest import Manifest
 from ..experiments.results import Results
+from ..experiments.variants import followed_note
 from ..storage.columns import describe, headline
 from .numbers import NOTHING, amount, change, interval
 from .twin_doubt import doubt_sentences
@@ -169,6 +170,11 @@ def _caveats(
         notes.append(f"Left out for want of a result on both sides: {count(lost, 'pair')} of runs.")
     if manifest.metric and manifest.metric != metric:
         notes.append(f"This scenario has no {manifest.metric}.")
+    taken = (  # The variants of a sweep share one sentence.
+        followed_note(entry.name.partition("[")[0], entry.table, entry.followed, manifest.metric)
+        for entry in manifest.policies
+    )
+    notes += filter(None, dict.fromkeys(taken))
     return notes
 
 

@@ -26,9 +26,9 @@ def ablation(
     job: StudyJob, families: Mapping[str, tuple[ScenarioVariant, Sequence[str], str]]
 ) -> pl.DataFrame:
     """Return the change in each family's score, in percent, when one part is switched off."""
-    whole = load_policy("whole", {"use": "anticipate"})
     columns: dict[str, list[str]] = {"without": list(WITHOUT)}
     for name, (scenario, days, metric) in families.items():
+        whole = load_policy("whole", {"use": "anticipate"}, metric=metric)
         base, cells = job.evaluate([scenario], [whole], days).runs, []
         percent = 100 / base[metric].to_numpy().mean()
         for part, settings in WITHOUT.items():

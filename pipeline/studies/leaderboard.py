@@ -116,7 +116,9 @@ def _enter(
 ) -> tuple[dict[str, Any], pl.DataFrame] | str:
     """Return a policy's tuned settings and its scored runs, or else why it cannot run."""
     start, search = ENTRANTS[name]
-    policy: PolicyVariant = load_policy(name, {"use": name, **start, "search": search})
+    policy: PolicyVariant = load_policy(
+        name, {"use": name, **start, "search": search}, metric=family.metric
+    )
     try:
         check_pairs([family.scoring], [policy], 1)
     except InputError as error:

@@ -2,5 +2,5 @@
 
 `fleet` copies the routes out of the view and turns them back into a decision. `weights` turns pay
 into costs. `plan` adds the orders that can still move, `undo` takes a move back, and `bounds` and
-`quadtree` pass over far vehicles. `assignment` matches many orders at once.
+`tree` pass over far vehicles. `assignment` matches many orders at once.
 """

@@ -14,12 +14,24 @@ from ...datasets.travel import DURATIONS, EARTH_RADIUS, GREAT_CIRCLE, SPEEDS, Tr
 from ..protocol import View
 from ..routing.insertion import Costs, timing_cost
 from ..state import DROPOFF
-from .plan import Plan
+from .plan import SUMMARY_FIELDS, Plan
 from .plane import apart
-from .quadtree import fill, lower
+from .tree import LEAF, Tree, distance_to, grow, push, set_point, set_root
 from .weights import charge, costs_of
 
 Mark = tuple[int, float, float]  # a stop, and the least time and metres to it
+
+BOUNDED = np.dtype(
+    [
+        *SUMMARY_FIELDS,
+        ("base", "f8"),  # the vehicle's charge, less all that a new route could save
+        ("reach", "f8"),  # the most metres that one unit of cost buys
+        ("leaf", "i8"),
+    ]
+)
+"""A vehicle's summary in a plan that `build_index` is to be called on."""
+
+FEW = 32  # vehicles that are quicker to scan than to sort
 
 _ROUNDING = 1e-6
 
@@ -55,8 +67,16 @@ def shrinkage(view: View) -> float:
             radius = max(radius, apart(courier.end, 0j))
         for k in range(courier.stops + 1):
             radius = max(radius, apart(view.routes[number, k].place, 0j))
+    return shrinkage_within(view.travel, radius)
+
+
+@inline
+def shrinkage_within(travel: Travel, radius: float) -> float:
+    """Return the least ratio of a real distance to the plane's, up to `radius` metres from 0."""
+    if travel.metric != GREAT_CIRCLE:
+        return 1.0
     # Meridians draw together towards the pole; a great circle strays less than this far that way.
-    latitude = abs(math.radians(view.travel.origin.imag))
+    latitude = abs(math.radians(travel.origin.imag))
     farthest = min(latitude + 3 * radius / EARTH_RADIUS, math.pi / 2)
     return math.cos(farthest) / math.cos(latitude)
 
@@ -102,17 +122,43 @@ def _bound(view: View, plan: Plan, v: int) -> None:
 
 @inner
 def build_index(view: View, plan: Plan) -> None:
-    """Bound every vehicle and sort them into the quadtree. Travel must have a positive weight."""
-    for v in range(len(plan.vehicles)):
+    """Bound every vehicle and sort them into the tree. Travel must have a positive weight."""
+    tree, size = plan.tree, len(plan.vehicles)
+    for v in range(size):
         _bound(view, plan, v)
-    fill(plan.nodes, plan.summaries)
+        set_point(tree, v, plan.summaries[v].place, v)
+    set_root(tree, 0, 0, size)
+    for n in range(grow(tree, 1, LEAF if size > FEW else FEW, math.inf) - 1, -1, -1):
+        node = tree.nodes[n]
+        if node.child >= 0:
+            low, high = tree.nodes[node.child], tree.nodes[node.child + 1]
+            node.base, node.reach = min(low.base, high.base), max(low.reach, high.reach)
+            continue
+        node.base, node.reach = math.inf, 0.0
+        for point in tree.points[node.first : node.end]:
+            summary = plan.summaries[point.item]
+            node.base, node.reach = min(node.base, summary.base), max(node.reach, summary.reach)
+            summary.leaf = n
 
 
 @inner
 def update_index(view: View, plan: Plan, v: int) -> None:
     """Bring the index up to date after a vehicle's route and its cost have changed."""
     _bound(view, plan, v)
-    lower(plan.nodes, plan.summaries[v])
+    nodes, base, n = plan.tree.nodes, plan.summaries[v].base, plan.summaries[v].leaf
+    while n >= 0 and base < nodes[n].base:  # A bound left too low costs time, never a decision.
+        nodes[n].base, n = base, nodes[n].parent
+
+
+@inline
+def push_children(tree: Tree, size: int, parent: Record, pickup: complex, direct: float) -> int:
+    """Add a node's children to those pending, the more hopeful last. Return how many there are."""
+    bottom = size
+    for n in range(parent.child, parent.child + 2):
+        node = tree.nodes[n]
+        bound = node.base + (distance_to(node, pickup) + direct) / node.reach
+        size = push(tree, bottom, size, n, bound)
+    return size
 
 
 @inline

@@ -11,7 +11,7 @@ from ..protocol import View
 from ..routing.insertion import insert, remove, route_cost
 from ..state import ASSIGNED, STOP, WAITING
 from .fleet import Fleet, copy_stops, set_pair
-from .quadtree import new_tree
+from .tree import Tree, new_tree
 from .weights import costs_of
 
 UNASSIGNED = -1
@@ -19,19 +19,13 @@ UNASSIGNED = -1
 JOB_FIELDS = [("order", "i8"), ("vehicle", "i8")]
 """A job is an order that no courier has set off for. A policy adds fields of its own."""
 
-SUMMARY = np.dtype(
-    [
-        ("place", "c16"),  # of stop 0
-        ("time", "f8"),
-        ("slowness", "f8"),  # the fewest minutes that a metre takes the vehicle
-        ("cost", "f8"),  # of its route
-        # The next four belong to the spatial index, and are set by `bounds.build_index`.
-        ("base", "f8"),  # the vehicle's charge, less all that a new route could save
-        ("reach", "f8"),  # the most metres that one unit of cost buys
-        ("leaf", "i4"),
-        ("next", "i4"),  # vehicle in that leaf, or -1
-    ]
-)
+SUMMARY_FIELDS = [
+    ("place", "c16"),  # of stop 0
+    ("time", "f8"),
+    ("slowness", "f8"),  # the fewest minutes that a metre takes the vehicle
+    ("cost", "f8"),  # of its route
+]
+"""What a search looks at first of a vehicle. A policy adds fields here too."""
 
 
 class Plan(NamedTuple):
@@ -43,8 +37,7 @@ class Plan(NamedTuple):
     jobs: Records
     pairs: Records  # STOP[job, 2]
     weights: Records
-    nodes: Records  # of the quadtree
-    stack: Records  # to walk it with
+    tree: Tree  # for a policy to fill, with up to two points a vehicle and one a job
     spare: Records  # scratch for one route
     slowness: float  # the least of any vehicle
 
@@ -91,19 +84,21 @@ def _summarise(view: View, plan: Plan, slowness: float) -> None:
 
 
 @pasted
-def new_plan(view: View, weights: Records, fleet: Fleet, jobs: Records, slowness: float) -> Plan:
+def new_plan(
+    view: View, weights: Records, fleet: Fleet, summaries: Records, jobs: Records, slowness: float
+) -> Plan:
     """Return the plan of a scheduled fleet. At pace 1, a metre takes `slowness` minutes or more."""
     (vehicles, routes), least = fleet, math.inf
     for vehicle in vehicles:
         least = min(least, slowness * vehicle.pace)
-    summaries, pairs = np.empty(len(vehicles), SUMMARY), np.empty((len(jobs), 2), STOP)
-    (nodes, stack), spare = new_tree(len(vehicles)), np.empty(routes.shape[1], STOP)
-    plan = Plan(vehicles, routes, summaries, jobs, pairs, weights, nodes, stack, spare, least)
+    pairs, spare = np.empty((len(jobs), 2), STOP), np.empty(routes.shape[1], STOP)
+    tree = new_tree(2 * len(vehicles) + len(jobs))
+    plan = Plan(vehicles, routes, summaries, jobs, pairs, weights, tree, spare, least)
     _summarise(view, plan, slowness)
     return plan
 
 
-@inner
+@inline
 def take_out(view: View, plan: Plan, j: int) -> bool:
     """Remove a job from its route, unless the rest would then break a limit.
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ...datasets.jit import Records, inline, pasted
 from ..state import STOP, VEHICLE
 from .fleet import copy_route
-from .plan import SUMMARY, Plan
+from .plan import Plan
 
 
 class Undo(NamedTuple):
@@ -25,7 +25,8 @@ def new_undo(plan: Plan, jobs: int) -> Undo:
     """Return an empty log for moves that each shift at most `jobs` jobs."""
     rows = 2 * jobs + 1
     routes = np.empty((rows, plan.routes.shape[1]), STOP)
-    return Undo(np.empty(rows, VEHICLE), routes, np.empty(rows, SUMMARY), np.zeros(rows, np.int64))
+    summaries = np.empty(rows, plan.summaries.dtype)
+    return Undo(np.empty(rows, VEHICLE), routes, summaries, np.zeros(rows, np.int64))
 
 
 @inline

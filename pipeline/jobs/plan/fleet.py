@@ -16,7 +16,7 @@ from ....policies.planners.fleet_bounds import fleet_bounds, quiet_and_rush
 from ...execution.executor import Executor
 from ...experiments.experiment import Experiment, ExperimentLike, load_experiment
 from ...experiments.validation import validate
-from ...experiments.variants import ScenarioVariant
+from ...experiments.variants import ScenarioVariant, followed_note
 from ...storage.columns import describe, known_metrics
 from ...storage.files import PathLike
 from ..holdout import Days, hold_out
@@ -138,6 +138,10 @@ def plan_fleet(
         summary["notes"] = _notes(
             confirmation, allowed, days[0].pay.rejection, held_out[0].names == searched.names
         )
+        if keys := dispatcher.followed:
+            summary["notes"] += [
+                followed_note(dispatcher.name, dispatcher.table, keys, loaded.metric)
+            ]
         confirmed = _table(confirmation.sample, confirmation.size)
         plan = Plan(summary, {"search": _table(search, found), "fresh": confirmed})
         for row in plan.tables["search"].select("inhouse", *_shown(search)).iter_rows(named=True):

@@ -14,7 +14,7 @@ from ...experiments.experiment import Experiment, ExperimentLike, load_experimen
 from ...experiments.manifest import FILE
 from ...experiments.plausibility import check_sense
 from ...experiments.validation import validate
-from ...experiments.variants import PolicyVariant
+from ...experiments.variants import PolicyVariant, followed_note
 from ...reporting.page import Code, Section, render
 from ...storage.columns import units
 from ...storage.files import Folder, PathLike
@@ -104,6 +104,7 @@ def tune(
     executor, experiment = Executor(workers, address, serial), load_experiment(experiment)
     settings["metric"] = settings.get("metric") or experiment.metric
     tuning, variant = validate(Tuning, settings, "Tuning, "), _chosen(experiment, policy)
+    variant = variant.judged_on(tuning.metric)
     scenarios = [experiment.scenario(scenario)] if scenario else experiment.scenarios
     if not 0 <= (holdout or 0) <= MAX_HOLDOUT:
         raise InputError(f"--holdout must be 0 to {MAX_HOLDOUT:,} days, not {holdout}.")
@@ -151,6 +152,8 @@ def _conclude(
     ends = [(states.count(state), state) for state in ("stopped", "invalid", "failed")]
     parts = [count(len(states), "trial"), *(f"{n:,} {state}" for n, state in ends if n)]
     summary = [f"{', '.join(parts)}; {count(found.simulations, 'simulation')}."]
+    if (policy := found.policy).followed:
+        summary.append(followed_note(policy.name, policy.table, policy.followed, goal.metric))
     if not found.best:
         summary.append("No trial beat the settings as written.")
     if comparison.height:

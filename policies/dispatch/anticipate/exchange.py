@@ -9,11 +9,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ....datasets.jit import Records, inner, pasted
+from ....datasets.jit import Records, inline, inner, pasted
 from ...protocol import View
 from ...search.assignment import COLUMN, OPTION, assign
 from ...search.plan import Plan, put, take_out
 from .placing import estimate_all, quote
+from .shortlists import Shortlist, vehicles_near
 
 CHOICES = 6  # routes that a job may go to, besides its own
 MARGIN = 8.0  # minutes' worth by which those may be dearer
@@ -30,7 +31,7 @@ def _take_one_each(
         j = (first - turn if backwards else first + turn) % size
         v = plan.jobs[j].vehicle
         if v >= 0:
-            if gave[v] or not take_out(view, plan, j):
+            if gave[v] or plan.jobs[j].stranded or not take_out(view, plan, j):
                 continue
             gave[v] = 1
         taken[count] = j
@@ -38,10 +39,8 @@ def _take_one_each(
     return count
 
 
-@inner
-def _list_options(
-    view: View, plan: Plan, j: int, options: Records, estimates: NDArray[np.float64]
-) -> None:
+@inline
+def _list_options(view: View, plan: Plan, j: int, options: Records, shortlist: Shortlist) -> None:
     """Fill in a job's own route and its most promising others. The last option is left as it is."""
     job, own = plan.jobs[j], plan.jobs[j].vehicle
     for k in range(CHOICES + 1):
@@ -52,8 +51,10 @@ def _list_options(
         # A tie leaves it where it is.
         stay = quote(view, plan, j, own, math.inf)[0] - 1e-6 * unit
         options[CHOICES].cost, most = stay, min(most, stay + MARGIN * unit)
-    estimate_all(view, plan, j, most, estimates)
-    for v, estimate in enumerate(estimates):
+    candidates = shortlist.candidates[: vehicles_near(plan, j, shortlist)]
+    estimate_all(view, plan, j, most, candidates)
+    for candidate in candidates:
+        v, estimate = candidate.vehicle, candidate.estimate
         if estimate < min(most, options[CHOICES - 1].cost) and v != own:
             k = CHOICES - 1
             while k and options[k - 1].cost > estimate:
@@ -73,12 +74,13 @@ def _deal(
     options: Records,
     columns: Records,
     reached: NDArray[np.int64],
-    estimates: NDArray[np.float64],
+    shortlist: Shortlist,
 ) -> None:
     size = len(plan.summaries)
     for row, j in enumerate(taken):
-        _list_options(view, plan, j, options[row], estimates)
+        _list_options(view, plan, j, options[row], shortlist)
         options[row, -1].column, options[row, -1].cost = size + row, plan.jobs[j].loss
+    for j in taken:
         plan.jobs[j].vehicle = -1
     assign(options, columns, reached)
     for v in range(size):
@@ -90,10 +92,10 @@ def _deal(
 
 
 @pasted
-def exchange(view: View, plan: Plan, draw: float) -> None:
+def exchange(view: View, plan: Plan, shortlist: Shortlist, draw: float) -> None:
     """Make one exchange. `draw`, in [0, 1), decides which job each route gives up."""
     taken, size = np.empty(len(plan.jobs), np.int64), len(plan.summaries)
     count = _take_one_each(view, plan, draw, taken, np.zeros(size, np.int64))
     options, columns = np.empty((count, CHOICES + 2), OPTION), np.empty(size + count, COLUMN)
     reached = np.empty(len(columns), np.int64)
-    _deal(view, plan, taken[:count], options, columns, reached, np.empty(size))
+    _deal(view, plan, taken[:count], options, columns, reached, shortlist)

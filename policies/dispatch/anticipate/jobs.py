@@ -7,11 +7,14 @@ import numpy as np
 from ....datasets.jit import Record, Records, inline, inner, pasted
 from ....datasets.travel import minutes
 from ...protocol import View
+from ...routing.insertion import timing_cost
 from ...routing.schedule import drop_order, schedule
 from ...search.fleet import Fleet, open_fleet
-from ...search.plan import JOB_FIELDS, Plan, list_jobs, new_plan
+from ...search.plan import JOB_FIELDS, SUMMARY_FIELDS, Plan, list_jobs, new_plan
 from ...search.plane import apart
 from ...search.weights import fee
+from ...state import PICKUP
+from .objective import NEVER_LOSE
 
 ROOM = 4  # orders that one decision can add to the longest route
 TURNAROUND = 8.0  # minutes of an order apart from its trip and the way back
@@ -28,46 +31,117 @@ JOB = np.dtype(
         ("loss", "f8"),  # of leaving it unplanned
         ("dedicated", "f8"),  # the pay for it, on top of the route's cost, of such a courier
         ("crowd", "f8"),
+        ("offer", "f8"),  # the cost of the chance that a new courier declines it
+        ("holder", "i4"),  # the courier who has accepted it, or -1
         ("delayed", "?"),  # new, or planned later than it need be
+        ("stranded", "?"),  # chance has carried it past a hard limit, which no new plan may break
+    ],
+    align=True,
+)
+SUMMARY = np.dtype(
+    [
+        *SUMMARY_FIELDS,
+        *((name, "f8") for name in ("pay_credit", "minute_credit", "opening")),  # as in `TERMS`
+        ("stops", "i4"),  # when the decision began
+        ("leaving", "?"),  # it can leave stop 0 before the next decision
+        ("listed", "?"),  # on the shortlist being drawn up
     ],
     align=True,
 )
 
 
 @inline
-def fixed_cost(weights: Records, job: Record, vehicle: Record) -> float:
-    """Return what a job costs on a vehicle apart from its route: pay, and shift time used up.
+def _credit(own: Record, job: Record, pay: float, summary: Record) -> float:
+    """Return the part of a job's cost that a guarantee would have cost anyway."""
+    earned = pay + own.per_minute * job.trip
+    return summary.pay_credit * earned + summary.minute_credit * (job.trip + TURNAROUND)
 
-    A job takes its trip and the way back. What falls after the off-time is no loss to later orders.
+
+@inline
+def fixed_cost(plan: Plan, job: Record, v: int) -> float:
+    """Return what a job costs on a vehicle apart from its route.
+
+    That is its pay, the risk of a decline, and the shift time used up: its trip and the way back.
+    What falls after the off-time is no loss to later orders.
     """
+    vehicle, summary = plan.vehicles[v], plan.summaries[v]
+    own, pay = plan.weights[int(vehicle.crowd)], job.crowd if vehicle.crowd else job.dedicated
     used = min(max(vehicle.off - job.ready, 0.0), 2 * job.trip + TURNAROUND)
-    return (job.crowd if vehicle.crowd else job.dedicated) + weights[0].shift * used
+    cost = pay + own.shift * used + summary.opening - _credit(own, job, pay, summary)
+    if job.offer > 0 and vehicle.courier != job.holder:
+        # A declined offer is made again, which costs nothing unless the courier was to leave now.
+        approach = apart(summary.place, job.pickup) * summary.slowness
+        if summary.leaving and job.ready - approach < own.until and approach < own.exposure:
+            cost += job.offer
+    return cost
+
+
+@inline
+def _describe_holder(view: View, job: Record) -> None:
+    order = view.orders[job.order]
+    job.holder, job.stranded = order.courier, False
+    if job.vehicle < 0:
+        return
+    courier = view.couriers[order.courier]
+    job.stranded = order.pickup_at > min(order.pickup_by, courier.pickup_by)
+    job.stranded |= order.dropoff_at > min(order.expires, courier.finish_by)
 
 
 @inner
-def _describe(view: View, plan: Plan) -> None:
+def _describe(view: View, plan: Plan, terms: Records) -> None:
     travel, objective = view.travel, plan.weights[0]
+    pay_credit = minute_credit = opening = 0.0  # the most of any vehicle
+    for v, summary in enumerate(plan.summaries):
+        summary.pay_credit = summary.minute_credit = summary.opening = 0.0
+        summary.stops, summary.listed = plan.vehicles[v].stops, False
+        summary.leaving = summary.time + plan.routes[v, 0].after < objective.until
+        if len(terms):
+            summary.pay_credit, summary.minute_credit = terms[v].pay_credit, terms[v].minute_credit
+            summary.opening, opening = terms[v].opening, max(opening, terms[v].opening)
+            pay_credit = max(pay_credit, summary.pay_credit)
+            minute_credit = max(minute_credit, summary.minute_credit)
     for j, job in enumerate(plan.jobs):
-        order = view.orders[job.order]
+        order, dropoff = view.orders[job.order], plan.pairs[j, 1]
         job.pickup, job.dropoff, job.ready = order.pickup, order.dropoff, max(order.ready, view.now)
         job.trip = apart(order.pickup, order.dropoff) * objective.slowness
         if travel.whole_minutes:
             job.trip = np.ceil(job.trip)
         job.dedicated = fee(travel, plan.weights[0], plan.pairs[j])
         job.crowd = fee(travel, plan.weights[1], plan.pairs[j])
+        _describe_holder(view, job)
         start = job.ready + (view.rules.pickup_service + view.rules.dropoff_service) / 2
         direct = start + minutes(travel, job.pickup, job.dropoff, job.ready, 1.0)
-        job.loss = objective.rejection + objective.revenue * order.value + objective.delay * direct
-        least = min(job.dedicated, job.crowd) + objective.delay * (start + job.trip)
-        job.floor = min(least, job.loss)
+        job.offer = 0.0
+        if objective.decline_wait > 0 and direct < math.inf:
+            job.offer = timing_cost(objective, dropoff, direct + objective.decline_wait)
+            job.offer -= timing_cost(objective, dropoff, direct)
+        # A scenario that gives a lost order no price at all does not mean that it is free.
+        job.loss = objective.rejection + objective.revenue * order.value
+        job.loss = job.loss if job.loss else NEVER_LOSE * objective.unit
+        # Neither a guarantee nor a price on risk is a reason to lose an order.
+        job.loss += objective.delay * direct + opening + objective.risk.miss + job.offer
+        least = min(job.dedicated, job.crowd) * (1 - pay_credit)
+        least -= minute_credit * (job.trip + TURNAROUND)
+        soonest = start + apart(job.pickup, job.dropoff) * min(plan.slowness, objective.slowness)
+        job.floor = min(least + timing_cost(objective, dropoff, soonest), job.loss)
         job.delayed = direct <= order.expires and not order.dropoff_at <= direct + 0.5
-    for v, vehicle in enumerate(plan.vehicles):
-        if not vehicle.max_orders:  # Left out of the plan, so nothing bounds it.
-            plan.summaries[v].time = plan.summaries[v].slowness = 0.0
+
+
+@inline
+def _expect_late_food(view: View, wait: float, vehicle: Record, route: Records) -> None:
+    """Put off a pickup whose food is overdue, which the view shows as ready at any moment."""
+    here, planned = route[0], route[0].time
+    if here.kind != PICKUP or here.order < 0 or not view.couriers[vehicle.courier].under_way:
+        return
+    if view.orders[here.order].ready == view.now and planned < view.now + wait:
+        here.time = min(view.now + wait, planned + route[1].slack)
+        if not schedule(view.travel, vehicle, route):
+            here.time = planned
+            schedule(view.travel, vehicle, route)
 
 
 @inner
-def _drop_holds_and_moves(view: View, fleet: Fleet) -> None:
+def _prepare_routes(view: View, fleet: Fleet, food_wait: float) -> None:
     for v, vehicle in enumerate(fleet.vehicles):
         route = fleet.routes[v]
         for k in range(1, vehicle.stops + 1):
@@ -79,14 +153,20 @@ def _drop_holds_and_moves(view: View, fleet: Fleet) -> None:
             vehicle.changed = schedule(view.travel, vehicle, route) and vehicle.stops > 0
             if vehicle.stops and not vehicle.changed:
                 vehicle.max_orders = vehicle.stops = 0
+        if food_wait > 0 and vehicle.stops:
+            _expect_late_food(view, food_wait, vehicle, route)
 
 
 @pasted
-def open_plan(view: View, weights: Records) -> Plan:
-    """Return the present routes without their holds and moves, and the orders that can move."""
+def open_plan(view: View, weights: Records, terms: Records) -> Plan:
+    """Return the present routes without their holds and moves, and the orders that can move.
+
+    `terms` has the `TERMS` of each courier on duty, or no rows if there is no guarantee.
+    """
     fleet, jobs = open_fleet(view, ROOM), np.empty(len(view.open_orders), JOB)
-    _drop_holds_and_moves(view, fleet)
+    _prepare_routes(view, fleet, weights[0].food_wait)
     count = list_jobs(view, fleet, np.empty(len(view.couriers), np.int64), jobs)
-    plan = new_plan(view, weights, fleet, jobs[:count], weights[0].slowness)
-    _describe(view, plan)
+    summaries = np.empty(len(view.on_duty), SUMMARY)
+    plan = new_plan(view, weights, fleet, summaries, jobs[:count], weights[0].slowness)
+    _describe(view, plan, terms)
     return plan

@@ -1,16 +1,36 @@
-"""What a plan costs, derived from a scenario's pay."""
+"""What a plan costs, under each objective."""
 
 from typing import Literal
 
 import numpy as np
 
+from ....datasets.guarantee import DELIVERY_WAGE
 from ....datasets.jit import Records
+from ....datasets.rules import Pay
 from ...search.weights import WEIGHT_FIELDS
 
 NEVER_LOSE = 1e5  # minutes of a courier's time
 TYPICAL_TRIP = 20.0  # minutes
 
-Aim = Literal["auto", "cost", "service"]
+# Under "on-time", in minutes of click-to-door:
+MINUTE_LATE = 5.0
+MINUTE_OF_TRAVEL = 1.5
+# Orders that are yet to come delay a plan too, so slack has a worth even on a calm day.
+LEAST_CHANCE, LEAST_SPREAD = 0.3, 10.0
+
+# The price of a late order under the other objectives, once delays have been seen.
+SERVICE_MISS = 2.0  # minutes of click-to-door
+COST_MISS = 4.0  # minutes of lateness, for the long delays that `Risk` leaves out
+
+Aim = Literal["auto", "cost", "service", "on-time"]
+
+_METRICS: dict[Aim, tuple[str, ...]] = {
+    "on-time": ("late", "overage", "cost_lateness"),
+    "cost": (
+        "cost", "profit", "top_up", "guarantee", "windows", "distance", "empty", "travel",
+        "approach",
+    ),
+}  # fmt: skip
 
 OBJECTIVE = np.dtype(
     [
@@ -19,15 +39,29 @@ OBJECTIVE = np.dtype(
         ("revenue", "f8"),  # 1 if a lost order's value counts too, else 0
         ("slowness", "f8"),  # the fewest minutes that a metre can take
         ("unit", "f8"),  # the worth of a minute
+        ("miss", "f8"),  # of a late order, once delays have been seen
+        ("least_chance", "f8"),  # the `Risk` of a calm day
+        ("least_spread", "f8"),
+        ("exposure", "f8"),  # minutes from a restaurant within which a decline costs time
+        # What `delays.observe` keeps up to date, beside `risk`:
+        ("until", "f8"),  # the next decision
+        ("food_wait", "f8"),  # minutes that overdue food is expected to take yet
+        ("decline_wait", "f8"),  # minutes that declines are expected to cost an offer
     ],
     align=True,
 )
 
 
-def aims_at_service(pay: Records, aim: Aim) -> bool:
-    """Whether to minimise click-to-door. "auto" does if no decision changes what is paid."""
+def aim_for(metric: str | None) -> Aim:
+    """Return the objective that serves a metric; that of click-to-door if none does better."""
+    matches = (aim for aim, starts in _METRICS.items() if (metric or "").startswith(starts))
+    return next(matches, "service")
+
+
+def resolve(pay: Records, aim: Aim) -> Aim:
+    """Turn "auto" into "cost", or into "service" if no decision changes what is paid."""
     priced = any(pay[name].any() for name in ("lateness", "rejection", "per_minute"))
-    return aim == "service" or (aim == "auto" and not priced)
+    return aim if aim != "auto" else "cost" if priced else "service"
 
 
 def price_service(weights: Records, time_price: float, shift_price: float) -> None:
@@ -35,16 +69,40 @@ def price_service(weights: Records, time_price: float, shift_price: float) -> No
     weights["per_order"] = weights["per_loaded_metre"] = weights["lateness"] = 0.0
     weights["per_minute"], weights["shift"] = time_price, shift_price
     weights["delay"], weights["unit"], weights["rejection"] = 1.0, 1.0, NEVER_LOSE
+    weights["miss"] = SERVICE_MISS
 
 
-def price_cost(weights: Records, time_price: float, capacity_price: float, haste: float) -> None:
+def price_punctuality(weights: Records, late_price: float) -> None:
+    """Add to the prices of service those of a late order and of each minute that it is late.
+
+    Without the second, an order that is late already would wait behind every other.
+    """
+    weights["miss"], weights["lateness"] = late_price, MINUTE_LATE
+    weights["per_minute"] += MINUTE_OF_TRAVEL
+    weights["least_chance"], weights["least_spread"] = LEAST_CHANCE, LEAST_SPREAD
+    weights["rejection"] = NEVER_LOSE * (1 + MINUTE_LATE) + late_price
+
+
+def price_cost(
+    weights: Records, pay: Pay, time_price: float, capacity_price: float, haste: float
+) -> None:
     """Add to the pay in `weights` prices on time, as shares of the pay for a minute's work."""
     dedicated, crowd = weights
+    if pay.guarantee and pay.guarantee.rule == DELIVERY_WAGE:
+        for row, rates in zip(weights, (pay.dedicated, pay.crowd), strict=True):
+            _raise_to_wage(row, (pay.guarantee.target - rates.per_hour) / 60)
     unit = (weights["per_minute"] + weights["per_order"] / TYPICAL_TRIP).max() or 1.0
     weights["per_minute"] += time_price * unit
     # Where the crowd costs more per order, a dedicated courier's minute is worth saving.
     dedicated["per_minute"] += capacity_price * max(crowd["per_order"] - dedicated["per_order"], 0)
     weights["delay"], weights["unit"], weights["revenue"] = haste * unit, unit, 1.0
+    weights["miss"] = unit + COST_MISS * pay.lateness
     # A scenario that prices lateness but not losses does not mean that losing an order is free.
     if dedicated["lateness"] > 0 and not dedicated["rejection"]:
         weights["rejection"] = NEVER_LOSE * unit
+
+
+def _raise_to_wage(row: Records, wage: float) -> None:
+    """Pay by the minute instead, if a typical trip would be topped up to a wage per minute."""
+    if row["per_order"] + TYPICAL_TRIP * (row["per_minute"] - wage) < 0:
+        row["per_order"], row["per_loaded_metre"], row["per_minute"] = 0.0, 0.0, wage

@@ -1,35 +1,27 @@
 """The recommended policy: one plan for all open orders, improved every minute."""
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
-from ....datasets.jit import Records, kernel
+from ....datasets.jit import Records
 from ....datasets.settings import Settings
-from ...decision import STEP
 from ...protocol import Context, Decide, View
 from ...search.bounds import top_speed
-from ...search.fleet import Fleet
 from ...search.weights import pay_weights
-from .coverage import GAIN, POINTS, reposition
-from .exchange import exchange
-from .jobs import open_plan
-from .objective import OBJECTIVE, Aim, aims_at_service, price_cost, price_service
-from .search import DRAWS_SHAPE, improve
-from .timing import Timing, release
-
-
-class _Options(NamedTuple):
-    interval: float
-    effort: float
-    holds: bool
-    reserve: float
-    unbound: bool
-    points: int
-    exchange: bool
+from .deciding import Options, decide
+from .delays import new_memory, with_room
+from .guarantees import NO_TERMS, Guarantees
+from .objective import (
+    OBJECTIVE,
+    Aim,
+    aim_for,
+    price_cost,
+    price_punctuality,
+    price_service,
+    resolve,
+)
+from .search import DRAWS_SHAPE
 
 
 class Anticipate(Settings):
@@ -37,9 +29,10 @@ class Anticipate(Settings):
 
     interval: float = Field(1.0, ge=1 / 60, description="Minutes between decisions.")
     objective: Aim = Field(
-        "auto",
-        description='"cost" is the scenario\'s money and "service" is click-to-door. "auto" is '
-        '"cost" if the scenario charges for lateness, lost orders or travel.',
+        "service",
+        description='"service" is click-to-door, "on-time" is late orders and "cost" is the '
+        "scenario's money. Left unset, it follows the experiment's metric. "
+        '"auto" is "cost" if the scenario charges for lateness, lost orders or travel.',
     )
     effort: float = Field(
         0.04,
@@ -77,51 +70,65 @@ class Anticipate(Settings):
     reposition: bool = Field(
         True, description="Move idle couriers toward recent demand, where travel is unpaid."
     )
-
     shift_price: float = Field(
         0.12,
         ge=0,
-        description='Under "service": price of a minute of shift time that an order uses up, '
+        description='Except under "cost": price of a minute of shift time that an order uses up, '
         "which favours couriers about to go off.",
     )
     exchange: bool = Field(
         True, description="At each decision, deal one order of every route out again optimally."
     )
 
+    late_price: float = Field(
+        60.0,
+        ge=0,
+        le=1e6,
+        description='Under "on-time": price of a late order, in minutes of click-to-door.',
+    )
+    guarantee_price: float = Field(
+        1.0,
+        ge=0,
+        le=1e6,
+        description='Under "cost": price of a minute short of a utilisation guarantee, as a share '
+        "of the pay for a minute's work.",
+    )
+
+    @classmethod
+    def defaults_for_metric(cls, metric: str | None) -> dict[str, str]:
+        """Return what an experiment that is judged on `metric` fills in, if it is left unset."""
+        return {"objective": aim_for(metric)}
+
     def start(self, context: Context) -> Decide:
         weights = pay_weights(context, OBJECTIVE)
         weights["slowness"] = 0.999 / top_speed(context.travel)  # a margin for the earth's curve
-        service = aims_at_service(weights, self.objective)
-        moves_are_free = service or not weights["per_minute"].any()
-        if service:
-            price_service(weights, self.time_price, self.shift_price)
+        aim, paid_travel, guarantees = resolve(weights, self.objective), False, None
+        if aim == "cost":
+            paid_travel = weights["per_minute"].any()
+            price_cost(weights, context.pay, self.time_price, self.capacity_price, self.haste)
+            guarantees = Guarantees(context.pay, self.guarantee_price * weights["unit"][0])
         else:
-            price_cost(weights, self.time_price, self.capacity_price, self.haste)
-        options = _Options(
+            price_service(weights, self.time_price, self.shift_price)
+        if aim == "on-time":
+            price_punctuality(weights, self.late_price)
+        options = Options(
             interval=self.interval,
             effort=self.effort * self.interval,
             holds=self.commit_late,
-            reserve=math.inf if service else self.reserve,
-            unbound=self.commit_late and service,
+            reserve=self.reserve if aim == "cost" else math.inf,
+            unbound=self.commit_late and aim != "cost",
+            reposition=self.reposition and not paid_travel,
             exchange=self.exchange,
-            points=POINTS if self.reposition and moves_are_free else 0,
         )
-        draws = context.rng.random(DRAWS_SHAPE)
-        return lambda view: _decide(view, weights, options, draws)
+        # A courier who drives to the restaurant unbound can be asked again on the way.
+        weights["exposure"] = self.interval if options.unbound else math.inf
+        draws, memory = context.rng.random(DRAWS_SHAPE), new_memory()
 
+        def answer(view: View) -> Records:
+            nonlocal memory
+            if len(view.orders) > len(memory.watches):
+                memory = with_room(memory, len(view.orders))
+            terms = guarantees.terms(view) if guarantees else NO_TERMS
+            return decide(view, weights, terms, memory, options, draws)
 
-@kernel
-def _decide(view: View, weights: Records, options: _Options, draws: NDArray[np.float64]) -> Records:
-    plan, until = open_plan(view, weights), view.now + options.interval
-    improve(view, plan, draws, options.effort)
-    if options.exchange and len(plan.jobs) > 1:
-        exchange(view, plan, draws[int(view.now * 31) % len(draws), 2])
-    size = 0
-    for vehicle in plan.vehicles:
-        size += 2 * vehicle.stops + 2
-    steps = np.empty(size, STEP)
-    timing = Timing(until, options.holds, options.reserve, options.unbound)
-    used = release(view, timing, plan, steps)
-    points = np.empty((GAIN + 1, min(options.points, len(view.orders))), np.float32)
-    used += reposition(view, until, Fleet(plan.vehicles, plan.routes), points, steps[used:])
-    return steps[:used]
+        return answer

@@ -14,6 +14,7 @@ from ...search.plane import apart
 from ...search.undo import Undo, conclude, new_undo, save
 from .jobs import fixed_cost
 from .placing import cheapest
+from .shortlists import FEW, Shortlist, jobs_near, sweep, vehicles_near
 
 MOST_MOVED = 6
 DELAYED_EFFORT = 15  # times the attention that other jobs get
@@ -26,22 +27,22 @@ _PICK = np.dtype([("job", "i8"), ("was", "i8"), ("gap", "f8")])
 
 class _Scratch(NamedTuple):
     picks: Records  # the jobs of one move
-    estimates: NDArray[np.float64]  # per vehicle
+    shortlist: Shortlist
     undo: Undo
 
 
 @inner
-def _place(view: View, plan: Plan, scratch: _Scratch, j: int, most: float) -> float:
-    """Plan a job where it costs least, if that is under `most` and its loss. Return the cost."""
-    job = plan.jobs[j]
-    cost, v, i, k = cheapest(view, plan, j, min(most, job.loss), scratch.estimates)
+def _place(view: View, plan: Plan, scratch: _Scratch, j: int, listed: int, most: float) -> float:
+    """Plan a job on the cheapest listed vehicle, if under `most` and its loss. Return the cost."""
+    job, candidates = plan.jobs[j], scratch.shortlist.candidates[:listed]
+    cost, v, i, k = cheapest(view, plan, j, min(most, job.loss), candidates)
     job.vehicle = v
     if v < 0:
         return job.loss
     vehicle = plan.vehicles[v]
     save(plan, scratch.undo, v)
     insert(view.travel, vehicle, plan.routes[v], plan.pairs[j], i, k)
-    plan.summaries[v].cost += cost - fixed_cost(plan.weights, job, vehicle)
+    plan.summaries[v].cost += cost - fixed_cost(plan, job, v)
     return cost
 
 
@@ -55,17 +56,17 @@ def _unplan(view: View, plan: Plan, undo: Undo, j: int) -> float:
     before = plan.summaries[v].cost
     if not take_out(view, plan, j):
         return -math.inf
-    return before - plan.summaries[v].cost + fixed_cost(plan.weights, job, plan.vehicles[v])
+    return before - plan.summaries[v].cost + fixed_cost(plan, job, v)
 
 
-@inner
-def _pick(
-    slowness: float, jobs: Records, seed: Record, draws: NDArray[np.float64], picks: Records
-) -> int:
+@inline
+def _pick(plan: Plan, scratch: _Scratch, seed: Record, draws: NDArray[np.float64]) -> int:
     """Pick some jobs near the seed in place and time, itself included. Return how many."""
+    picks, near, slowness = scratch.picks, scratch.shortlist.items, plan.weights[0].slowness
     size = min(int(1.5 + draws[1] * MOST_MOVED), MOST_MOVED)
     count, blur = 0, draws[3]
-    for j, job in enumerate(jobs):
+    for j in near[: jobs_near(plan, seed, near)]:
+        job = plan.jobs[j]
         gap = apart(job.pickup, seed.pickup) + draws[2] * apart(job.dropoff, seed.dropoff)
         gap = gap * slowness + 0.3 * abs(job.ready - seed.ready)
         blur += 0.6180339887  # The golden ratio spreads one random number over all the jobs.
@@ -96,7 +97,8 @@ def _move(view: View, plan: Plan, scratch: _Scratch, picks: Records) -> None:
     for pick in picks:
         if spare > GAIN:
             spare += plan.jobs[pick.job].floor
-            spare -= _place(view, plan, scratch, pick.job, spare)
+            listed = vehicles_near(plan, pick.job, scratch.shortlist)
+            spare -= _place(view, plan, scratch, pick.job, listed, spare)
     conclude(plan, scratch.undo, spare > GAIN)
     if not spare > GAIN:
         for pick in picks:
@@ -110,7 +112,10 @@ def _search(
     jobs, row = plan.jobs, int(view.now * 977) % len(draws)
     for j, job in enumerate(jobs):
         if job.vehicle < 0:
-            _place(view, plan, scratch, j, math.inf)
+            _place(view, plan, scratch, j, vehicles_near(plan, j, scratch.shortlist), math.inf)
+            if job.vehicle < 0 and len(plan.vehicles) > FEW:
+                listed = sweep(plan, int(view.now), scratch.shortlist)
+                _place(view, plan, scratch, j, listed, math.inf)
             conclude(plan, scratch.undo, len(jobs) > 0)
     # A small plan has few moves, each cheap, so it gets more than its share.
     owed, effort = draws[row, 0], effort * (1 + SMALL_PLAN / max(len(jobs), 2))
@@ -118,13 +123,14 @@ def _search(
         owed += effort * (DELAYED_EFFORT if job.delayed else 1)
         while owed >= 1:
             owed, row = owed - 1, (row + 1) % len(draws)
-            count = _pick(plan.weights[0].slowness, jobs, job, draws[row], scratch.picks)
+            count = _pick(plan, scratch, job, draws[row])
             _move(view, plan, scratch, scratch.picks[:count])
 
 
 @pasted
-def improve(view: View, plan: Plan, draws: NDArray[np.float64], effort: float) -> None:
+def improve(
+    view: View, plan: Plan, shortlist: Shortlist, draws: NDArray[np.float64], effort: float
+) -> None:
     """Plan the unplanned jobs, then try `effort` moves around each job."""
-    picks, estimates = np.empty(MOST_MOVED + 1, _PICK), np.empty(len(plan.vehicles))
-    scratch = _Scratch(picks, estimates, new_undo(plan, MOST_MOVED))
+    scratch = _Scratch(np.empty(MOST_MOVED + 1, _PICK), shortlist, new_undo(plan, MOST_MOVED))
     _search(view, plan, scratch, draws, effort)

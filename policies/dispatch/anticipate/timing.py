@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ....datasets.jit import Record, Records, inline, inner
+from ....datasets.jit import Records, inline, inner
 from ...decision import set_step
 from ...protocol import View
 from ...routing.insertion import route_cost
@@ -34,9 +34,12 @@ def _next_departure(route: Records, stops: int, k: int, until: float) -> int:
 
 
 @inline
-def _hold(view: View, weights: Records, timing: Timing, vehicle: Record, route: Records) -> None:
+def _hold(view: View, plan: Plan, timing: Timing, v: int) -> None:
     """Hold the first departure that can wait until the next decision."""
-    costs = costs_of(weights, vehicle)
+    vehicle, route, summary = plan.vehicles[v], plan.routes[v], plan.summaries[v]
+    costs = costs_of(plan.weights, vehicle)
+    # Waiting to combine would lower the utilisation of a courier who is short of it.
+    reserve = math.inf if summary.minute_credit > 0 else timing.reserve
     k = _next_departure(route, vehicle.stops, 1, timing.until)
     cost = route_cost(view.travel, costs, vehicle, route) if k else 0.0
     while k:
@@ -44,7 +47,7 @@ def _hold(view: View, weights: Records, timing: Timing, vehicle: Record, route: 
         stop.hold = timing.until
         if schedule(view.travel, vehicle, route):
             free = route_cost(view.travel, costs, vehicle, route) <= cost + 1e-9
-            if free or timing.reserve <= min(stop.slack, stop.grace) < math.inf:
+            if free or reserve <= min(stop.slack, stop.grace) < math.inf:
                 return
         stop.hold = -math.inf
         schedule(view.travel, vehicle, route)
@@ -60,7 +63,7 @@ def release(view: View, timing: Timing, plan: Plan, steps: Records) -> int:
         if not vehicle.changed and not _next_departure(route, vehicle.stops, 1, timing.until):
             continue
         if timing.holds:
-            _hold(view, plan.weights, timing, vehicle, route)
+            _hold(view, plan, timing, v)
         set_step(steps[used], CLEAR, vehicle.courier, -1)
         used += 1
         for k in range(1, vehicle.stops + 1):

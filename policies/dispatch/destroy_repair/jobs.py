@@ -9,7 +9,7 @@ import numpy as np
 from ....datasets.jit import Record, Records, inline, inner, kernel
 from ...protocol import View
 from ...routing.schedule import schedule
-from ...search.bounds import shrinkage
+from ...search.bounds import BOUNDED, shrinkage
 from ...search.fleet import Fleet, fleet_steps, open_fleet
 from ...search.plan import JOB_FIELDS, UNASSIGNED, Plan, list_jobs, new_plan
 from ...state import PICKUP
@@ -71,7 +71,8 @@ def open_plan(view: View, weights: Records, top_speed: float, horizon: float, ro
             schedule(view.travel, vehicle, route)
     count = list_jobs(view, fleet, np.empty(len(view.couriers), np.int64), jobs)
     count = _sort_by_deadline(view, jobs[: count + 1], horizon)
-    return new_plan(view, weights, fleet, jobs[:count], shrinkage(view) / top_speed)
+    summaries = np.empty(len(fleet.vehicles), BOUNDED)
+    return new_plan(view, weights, fleet, summaries, jobs[:count], shrinkage(view) / top_speed)
 
 
 @inline

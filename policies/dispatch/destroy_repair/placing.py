@@ -5,9 +5,9 @@ import math
 from ....datasets.jit import Records, inner
 from ...protocol import View
 from ...routing.insertion import best_insertion
-from ...search.bounds import too_dear, too_far, unavoidable_cost
+from ...search.bounds import push_children, too_dear, too_far, unavoidable_cost
 from ...search.plan import UNASSIGNED, Plan
-from ...search.quadtree import push_children
+from ...search.tree import push
 from ...search.weights import charge, costs_of
 from ...state import TOLERANCE
 from .reconstruction import reconstruct
@@ -24,24 +24,26 @@ def cheapest(
     A tie goes to the job's last vehicle, then to the one that came on duty first. The vehicle is
     UNASSIGNED if none can take the job, and NO_ROOM if its route has no room.
     """
-    job, pair, nodes, stack = plan.jobs[row], plan.pairs[row], plan.nodes, plan.stack
+    job, pair, tree = plan.jobs[row], plan.pairs[row], plan.tree
     pickup, direct = pair[0].place, abs(pair[0].place - pair[1].place)
     unavoidable = unavoidable_cost(plan.weights[0], pair, plan.slowness * direct)
     best, chosen, best_i, best_j = math.inf, UNASSIGNED, -1, -1
-    stack[0].node, stack[0].bound, size = 0, -math.inf, 1
+    size, point, end = push(tree, 0, 0, 0, -math.inf), 0, 0
     # The last vehicle is usually the best again, so trying it first rules out most others.
-    following, again = job.vehicle, job.vehicle != UNASSIGNED
-    while following >= 0 or size:
-        if following < 0:
+    again = job.vehicle != UNASSIGNED
+    while again or point < end or size:
+        if not again and point == end:
             size -= 1
-            node = stack[size].node
-            if stack[size].bound <= best - unavoidable:
-                following = nodes[node].first
-                if 4 * node + 1 < len(nodes):
-                    size = push_children(nodes, node, pickup, direct, stack, size)
+            node = tree.nodes[tree.pending[size].node]
+            if tree.pending[size].bound > best - unavoidable:
+                continue
+            if node.child < 0:
+                point, end = node.first, node.end
+            else:
+                size = push_children(tree, size, node, pickup, direct)
             continue
-        v, summary = following, plan.summaries[following]
-        following, repeat, again = -1 if again else summary.next, not again, False
+        v = job.vehicle if again else tree.points[point].item
+        summary, point, repeat, again = plan.summaries[v], point + (not again), not again, False
         if too_far(summary, pickup, direct, best - unavoidable) or (repeat and v == job.vehicle):
             continue
         vehicle, route = plan.vehicles[v], plan.routes[v]

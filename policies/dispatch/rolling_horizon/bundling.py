@@ -117,18 +117,19 @@ def form_bundles(view: View, how: Bundling, held: Records) -> Records:
     """
     orders = _by_restaurant(view, how.ready_by)
     holds = np.full(len(held), -1)
-    for h in range(len(held)):
-        if _still_held(view, held[h]):
-            holds[h] = view.orders[held[h].orders[0]].restaurant
+    for row, bundle in enumerate(held):
+        if _still_held(view, bundle):
+            holds[row] = view.orders[bundle.orders[0]].restaurant
     bundles, count = np.empty(3 * len(orders) + len(held) + 1, BUNDLE), 0
     free = np.empty(len(orders), np.int64)
-    start = 0
+    start = h = 0
     while start < len(orders):
         restaurant, stop, first = view.orders[orders[start]].restaurant, start, count
-        for h in range(len(held)):
+        while h < len(held) and holds[h] <= restaurant:  # They too are in order of restaurant.
             if holds[h] == restaurant:
                 bundles[count] = held[h]
                 count += 1
+            h += 1
         loose = 0
         while stop < len(orders) and view.orders[orders[stop]].restaurant == restaurant:
             if _find(bundles, first, count, orders[stop])[0] < 0:

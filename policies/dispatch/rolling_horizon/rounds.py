@@ -8,13 +8,16 @@ from numpy.typing import NDArray
 
 from ....datasets.jit import Record, Records, hot, inner, kernel
 from ...protocol import View
+from ...search.plane import apart
+from ...search.tree import LEAF, gather, grow, new_tree, set_point, set_root
 from .bundles import arrival_time, finish_time, pickup_time
 
 ANY_MATCH = 10_000.0
 """Added to the worth of every feasible match, so that more matches always beat fewer."""
 
-DENSE_PAIRS = 400_000
-SHORTLIST = 48
+DENSE_PAIRS = 40_000
+NEIGHBOURS, SHORTLIST = 384, 48
+_GOLDEN = 0.6180339887
 
 Rows = NDArray[np.int64]
 Matrix = NDArray[np.float64]
@@ -30,7 +33,8 @@ class Worth(NamedTuple):
 def match(view: View, how: Worth, bundles: Records, couriers: Rows) -> None:
     """Tie couriers to the bundles that have none.
 
-    Past `DENSE_PAIRS` pairs, a bundle considers only its `SHORTLIST` most promising couriers.
+    Past `DENSE_PAIRS` pairs, a bundle considers only the `SHORTLIST` most promising of its
+    `NEIGHBOURS` nearest couriers.
     """
     if len(bundles) * len(couriers) > DENSE_PAIRS and len(couriers) > SHORTLIST:
         return _match_shortlists(view, how, bundles, couriers)
@@ -103,35 +107,43 @@ def _tie(
                 worth[later, column] = 0.0
 
 
+@inner
+def _shortlist(
+    view: View, bundle: Record, near: Rows, start: int, chosen: Rows, losses: Matrix
+) -> None:
+    """Choose the couriers who would lose least time on a bundle as the crow flies.
+
+    All who are idle and in time tie. Each bundle has its own `start`, to get others of them.
+    """
+    for k in range(SHORTLIST):
+        losses[k], chosen[k] = math.inf, near[0]
+    for turn in range(start, start + len(near)):
+        number = near[turn - len(near) * (turn >= len(near))]
+        courier = view.couriers[number]
+        free = courier.free_at + view.rules.pickup_service / 2
+        way = apart(courier.free_place, bundle.place) / view.travel.speed
+        loss = 2 * max(free + way, bundle.ready) - free
+        if loss < losses[-1] and courier.pickup_by >= bundle.ready:
+            k = SHORTLIST - 1
+            while k and losses[k - 1] > loss:
+                losses[k], chosen[k] = losses[k - 1], chosen[k - 1]
+                k -= 1
+            losses[k], chosen[k] = loss, number
+
+
 @kernel
 def _shortlists(view: View, bundles: Records, couriers: Rows) -> Rows:
-    """Return, for each bundle, the couriers who would lose least time on it as the crow flies."""
-    east, north, free = np.empty(len(couriers)), np.empty(len(couriers)), np.empty(len(couriers))
-    for c, number in enumerate(couriers):
-        courier = view.couriers[number]
-        east[c], north[c] = courier.free_place.real, courier.free_place.imag
-        free[c] = courier.free_at + view.rules.pickup_service / 2
-    lists, keys = np.zeros((len(bundles), SHORTLIST), np.int64), np.empty(SHORTLIST)
-    losses, slowness = np.empty(len(couriers)), 1 / view.travel.speed
+    """Return, for each bundle, the most promising of the couriers near it."""
+    tree, near = new_tree(len(couriers)), np.empty(NEIGHBOURS, np.int64)
+    for row, number in enumerate(couriers):
+        set_point(tree, row, view.couriers[number].free_place, number)
+    set_root(tree, 0, 0, len(couriers))
+    grow(tree, 1, 4 * LEAF, math.inf)
+    lists, losses = np.zeros((len(bundles), SHORTLIST), np.int64), np.empty(SHORTLIST)
     for b, bundle in enumerate(bundles):
-        x, y, ready = bundle.place.real, bundle.place.imag, bundle.ready
-        for c in range(len(couriers)):
-            way = math.sqrt((east[c] - x) ** 2 + (north[c] - y) ** 2) * slowness
-            losses[c] = 2 * max(free[c] + way, ready) - free[c]
-        keys[:] = math.inf
-        # All who are idle and in time tie. Each bundle starts elsewhere, to get others of them.
-        for turn in range(len(couriers)):
-            c = turn + b * len(couriers) // len(bundles)
-            c -= len(couriers) * (c >= len(couriers))
-            if losses[c] < keys[-1] and view.couriers[couriers[c]].pickup_by >= ready:
-                k = SHORTLIST - 1
-                while k and keys[k - 1] > losses[c]:
-                    keys[k], lists[b, k] = keys[k - 1], lists[b, k - 1]
-                    k -= 1
-                keys[k], lists[b, k] = losses[c], couriers[c]
-        for k in range(SHORTLIST):
-            if keys[k] == math.inf:
-                lists[b, k] = couriers[0]
+        if bundle.courier < 0:
+            found = gather(tree, 0, bundle.place, NEIGHBOURS, near)
+            _shortlist(view, bundle, near[:found], int(b * _GOLDEN % 1 * found), lists[b], losses)
     return lists
 
 

@@ -74,7 +74,7 @@ def test_drace_decides_as_the_plain_version_under_random_rules_and_settings():
     assert compared > 2000
 
 
-def test_the_quadtree_passes_over_no_better_courier():
+def test_the_tree_passes_over_no_better_courier():
     """Up to 150 are on duty, far more than are scanned without it."""
     days = (certain(random_day(seed, orders=150, couriers=150)) for seed in range(4))
     assert sum(agreements(day, Drace(expiry_weight=0.05), every=25) for day in days) > 200

@@ -1,0 +1,58 @@
+"""One decision, as a single compiled call."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....datasets.jit import Records, kernel
+from ...decision import STEP
+from ...protocol import View
+from ...search.fleet import Fleet
+from .coverage import reposition
+from .delays import Memory, note_offers, observe
+from .exchange import exchange
+from .jobs import open_plan
+from .search import improve
+from .shortlists import new_shortlist
+from .timing import Timing, release
+
+
+class Options(NamedTuple):
+    """The settings that are no prices."""
+
+    interval: float
+    effort: float
+    holds: bool
+    reserve: float
+    unbound: bool
+    reposition: bool
+    exchange: bool
+
+
+@kernel
+def decide(
+    view: View,
+    weights: Records,
+    terms: Records,
+    memory: Memory,
+    options: Options,
+    draws: NDArray[np.float64],
+) -> Records:
+    """Learn from the view, revise the plan, and return the steps that carry it out."""
+    observe(view, memory, weights, options.interval)
+    plan, until = open_plan(view, weights, terms), view.now + options.interval
+    shortlist = new_shortlist(plan)
+    improve(view, plan, shortlist, draws, options.effort)
+    if options.exchange and len(plan.jobs) > 1:
+        exchange(view, plan, shortlist, draws[int(view.now * 31) % len(draws), 2])
+    note_offers(view, plan, memory)
+    size = 0
+    for vehicle in plan.vehicles:
+        size += 2 * vehicle.stops + 2
+    steps = np.empty(size, STEP)
+    timing = Timing(until, options.holds, options.reserve, options.unbound)
+    used = release(view, timing, plan, steps)
+    if options.reposition:
+        used += reposition(view, until, Fleet(plan.vehicles, plan.routes), steps[used:])
+    return steps[:used]

@@ -1,0 +1,146 @@
+"""Learn how the day strays from its plans, from what the views have shown.
+
+An order's delay is by how much its two trips ended later than they were expected to when they
+began. That counts late food and slow travel, but not the policy's own changes of plan, so it is
+zero on a calm day.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....datasets.jit import Record, Records, inline, inner
+from ...protocol import View
+from ...search.plan import Plan
+from ...state import CARRIED, DELIVERED, DROPOFF, UNDER_WAY, WAITING
+
+HALF_LIFE = 120.0  # minutes, of the weight of an observation
+PRIOR = 3.0  # observations' worth of belief that nothing goes wrong
+SHARING = 1.5  # an order also suffers the delays of those that it travels with
+FOOD_WAIT = 0.7  # of the mean delay: about the median, for food that is overdue
+NOISE = 1e-6  # minutes
+
+WATCH = np.dtype(
+    [
+        ("quoted", "f8"),  # the ready time
+        ("pickup_at", "f8"),  # as expected on setting off; NaN until then
+        ("dropoff_at", "f8"),
+        ("offered", "?"),  # to a new courier, by the last decision
+        ("closed", "?"),
+    ],
+    align=True,
+)
+TALLY = np.dtype(
+    [
+        *((name, "f8") for name in ("delivered", "delayed", "minutes_lost", "minutes_gained")),
+        *((name, "f8") for name in ("late_meals", "minutes_overdue", "offers", "declines")),
+        ("first_open", "i8"),
+        ("seen", "i8"),  # orders
+    ]
+)
+
+
+class Memory(NamedTuple):
+    """What one run remembers."""
+
+    watches: Records  # per order
+    tally: Records  # one row
+
+
+def with_room(memory: Memory, orders: int) -> Memory:
+    """Return a memory with room for this many orders."""
+    watches = np.zeros(2 * orders + 1024, WATCH)
+    watches[: len(memory.watches)] = memory.watches
+    return Memory(watches, memory.tally)
+
+
+def new_memory() -> Memory:
+    """Return the memory of a run that has seen nothing."""
+    return Memory(np.zeros(0, WATCH), np.zeros(1, TALLY))
+
+
+@inline
+def _count_delivery(tally: Record, watch: Record, order: Record) -> None:
+    delay = 0.0
+    for slip in (order.pickup_at - watch.pickup_at, order.dropoff_at - watch.dropoff_at):
+        delay += slip if abs(slip) > NOISE else 0.0  # NaN if no view showed the trip
+    tally.delivered += 1
+    tally.delayed += delay > 0
+    tally.minutes_lost += max(delay, 0.0)
+    tally.minutes_gained += max(-delay, 0.0)
+    if order.ready > watch.quoted:
+        tally.late_meals += 1
+        tally.minutes_overdue += order.ready - watch.quoted
+
+
+@inline
+def _follow(view: View, tally: Record, watch: Record, number: int) -> None:
+    order = view.orders[number]
+    if watch.offered:
+        tally.offers += 1
+        tally.declines += order.status == WAITING
+        watch.offered = False
+    if order.status == UNDER_WAY and math.isnan(watch.pickup_at):
+        watch.pickup_at = order.pickup_at
+    elif order.status == CARRIED and math.isnan(watch.dropoff_at):
+        stop = view.routes[order.courier, 0]
+        if stop.order == number and stop.kind == DROPOFF:
+            watch.dropoff_at = order.dropoff_at
+    elif order.status == DELIVERED:
+        _count_delivery(tally, watch, order)
+    watch.closed = order.status > CARRIED
+
+
+@inline
+def _forget(tally: Record, kept: float) -> None:
+    tally.delivered, tally.delayed = kept * tally.delivered, kept * tally.delayed
+    tally.minutes_lost *= kept
+    tally.minutes_gained *= kept
+    tally.late_meals, tally.minutes_overdue = kept * tally.late_meals, kept * tally.minutes_overdue
+    tally.offers, tally.declines = kept * tally.offers, kept * tally.declines
+
+
+@inline
+def _believe(tally: Record, own: Record, now: float, interval: float) -> None:
+    """Set a row of weights to the `Risk` that has the observed chance and mean of a delay."""
+    risk, orders = own.risk, tally.delivered + PRIOR
+    declining = tally.declines / (tally.offers + PRIOR)
+    own.until, own.decline_wait = now + interval, interval * declining / (1 - declining)
+    own.food_wait = FOOD_WAIT * tally.minutes_overdue / (tally.late_meals + 1)
+    chance = 1 - (1 - tally.delayed / orders) * (1 - declining)
+    delay = SHARING * tally.minutes_lost / orders + own.decline_wait
+    spread = 4 * delay / chance if chance else 0.0
+    risk.chance, risk.spread = max(chance, own.least_chance), max(spread, own.least_spread)
+    gained = tally.minutes_gained / (orders - tally.delayed)
+    risk.recovery = 2 * gained / risk.spread if risk.spread else 0.0
+    risk.miss, risk.now = own.miss if risk.spread else 0.0, now
+
+
+@inner
+def observe(view: View, memory: Memory, weights: Records, interval: float) -> None:
+    """Take note of what has happened since the last decision, and bring `weights` up to date."""
+    tally = memory.tally[0]
+    _forget(tally, 0.5 ** (interval / HALF_LIFE))
+    for number in range(tally.seen, len(view.orders)):
+        watch = memory.watches[number]
+        watch.quoted = view.orders[number].ready
+        watch.pickup_at = watch.dropoff_at = math.nan
+        watch.closed = view.orders[number].status > CARRIED
+    tally.seen = len(view.orders)
+    for number in range(tally.first_open, len(view.orders)):
+        if not memory.watches[number].closed:
+            _follow(view, tally, memory.watches[number], number)
+        elif number == tally.first_open:
+            tally.first_open += 1
+    for own in weights:
+        _believe(tally, own, view.now, interval)
+
+
+@inline
+def note_offers(view: View, plan: Plan, memory: Memory) -> None:
+    """Mark the jobs that a finished plan gives to a new courier."""
+    for job in plan.jobs:
+        if job.vehicle >= 0:
+            courier = plan.vehicles[job.vehicle].courier
+            memory.watches[job.order].offered = courier != view.orders[job.order].courier
