@@ -1,16 +1,20 @@
 """What Ray, Parquet and MLflow cost, and how the pipeline scales. It needs two idle cores.
 
-    python benchmarks/scale.py size | workers | stopping
+    python benchmarks/scale.py size | driver | start | cold | workers | stopping
 
 Jobs are timed as whole commands, from a new folder: starting Python and Ray, creating MLflow's
-database, the statistics and the report all count. Numba's cache is filled beforehand.
+database, the statistics and the report all count. Except for `cold`, kernels are compiled before.
 """
 
 import argparse
+import contextlib
+import itertools
 import json
 import multiprocessing
 import os
 import resource
+import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -18,6 +22,8 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+CLUSTER = 2000  # cores
+COMMAND = [sys.executable, "-m", "courierlab.pipeline"]
 
 
 def experiment(days, orders, policies):
@@ -34,12 +40,36 @@ def usual(days):
     return experiment(days, 3000, policies)
 
 
-def with_pipeline(job, workers):
-    """Run a job, watching the driver while it feeds the workers."""
-    from courierlab.pipeline import run
+def replay_runs():
+    """Have workers simulate 16 runs of each policy, and give those again in place of the rest.
+
+    They still write every row, and the driver does just what it would with real runs.
+    """
+    from courierlab.pipeline.execution import dispatching
+
+    def do(shared, item):
+        from courierlab.pipeline.execution import batches, dispatching, tasks
+
+        known = vars(batches).setdefault("known", {})
+
+        def replayed(batch):
+            for task in batch.tasks:
+                if len(own := known.setdefault((task.pair, batch.keep), [])) < 16:
+                    own.extend(tasks.run_tasks(batch._replace(tasks=[task])))
+                yield own[int(task.run_id[:2], 16) % len(own)]
+
+        batches.run_tasks = replayed
+        return dispatching._do(shared, item)
+
+    dispatching._do = do
+
+
+@contextlib.contextmanager
+def watching():
+    """Yield a dictionary that gets what the driver spends while it feeds the workers."""
     from courierlab.pipeline.execution import evaluation
 
-    dispatch, seen = evaluation._dispatch, {}
+    dispatch, seen = evaluation.dispatch, {}
 
     def watched(*arguments):
         for count, finished in enumerate(dispatch(*arguments)):
@@ -50,16 +80,30 @@ def with_pipeline(job, workers):
             batches=count, feeding=time.perf_counter() - wall, cpu=time.process_time() - cpu
         )
 
-    evaluation._dispatch = watched
-    results = run(job, "out", workers=workers)
+    evaluation.dispatch = watched
+    yield seen
+    evaluation.dispatch = dispatch
+
+
+def with_pipeline(job, workers):
+    from courierlab.pipeline import run
+
+    with watching() as seen:
+        results = run(job, "out", workers=workers)
     assert results.status == 0 and not Path("out/.unsent").exists()
     unit = 1 if sys.platform == "darwin" else 1024
     return seen | {
+        "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6,
+        "all_cpu": time.process_time(),
         "runs": results.count,
         "delivered": results.lazy_runs.select("delivered").collect().sum().item(),
         "files": len(list(Path("out").rglob("part-*"))),
-        "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6,
     }
+
+
+def with_replay(job, workers):
+    replay_runs()
+    return with_pipeline(job, workers)
 
 
 def bare_day(task):
@@ -100,37 +144,118 @@ def days_for(seconds):
     return round(100 * seconds / timed("pool", usual(100), 2)["feeding"])
 
 
-def feeds(job):
-    cpu, work = job["cpu"] / job["batches"], 2 * job["feeding"] / job["batches"]
-    print(
-        f"  the driver spends {1000 * cpu:.1f} ms on a batch of {work:.2f} s "
-        f"({job['runs'] / job['batches']:.0f} runs): projected, it feeds {work / cpu:,.0f} cores"
-    )
-
-
-def size(_):
+def size(given):
+    """A job of many tiny runs, against one of a tenth as many."""
     timed("pool", tiny(8), 1)
-    small, large = (timed("pipeline", tiny(runs), 2) for runs in (10_000, 100_000))
+    how = "replay" if given.replay else "pipeline"
+    small, large = (timed(how, tiny(runs), 2) for runs in (given.runs // 10, given.runs))
     for job in (small, large):
         print(
             f"{job['runs']:,} runs: {job['wall']:.1f} s ({job['feeding']:.1f} s simulating); "
-            f"driver {job['peak_mb']:.0f} MB; {job['files']} Parquet files"
+            f"driver {job['peak_mb']:.0f} MB and {job['all_cpu']:.1f} s of CPU "
+            f"({job['cpu']:.1f} s feeding); {job['files']} Parquet files"
         )
     for key, name in (("wall", "whole command"), ("feeding", "while simulating")):
-        print(f"time per run, 100,000 against 10,000, {name}: {large[key] / small[key] / 10:.2f}x")
-    feeds(large)
+        print(f"time per run, large against small, {name}: {large[key] / small[key] / 10:.2f}x")
 
 
-def workers(seconds):
+def driver(_):
+    """What one more run of 3,000 orders costs the driver, in batches sized for a large cluster.
+
+    It is the difference between two jobs of replayed runs. What Ray's threads use in a driver
+    that waits depends on time and not on runs, so it is measured apart and taken off.
+    """
+    from courierlab.pipeline import run
+    from courierlab.pipeline.execution import batch_sizes
+    from courierlab.pipeline.execution.executor import Executor
+
+    replay_runs()
+    batch_sizes.DRIVER_SECONDS *= CLUSTER / 2
+    with Executor(workers=2) as executor, tempfile.TemporaryDirectory() as scratch:
+        list(executor.map(max, [1], shared=0))
+        folders = (Path(scratch, str(number)) for number in itertools.count())
+
+        def spent(runs, keep):
+            wall, cpu = time.perf_counter(), time.process_time()
+            with watching() as seen:
+                results = run(usual(runs // 4) | {"keep": keep}, next(folders), track=False)
+            whole = time.process_time() - cpu, time.perf_counter() - wall
+            return (seen["cpu"], seen["feeding"]), whole, results.runs["seconds"].mean()
+
+        spent(80, "runs")
+        cpu = time.process_time()
+        time.sleep(20)
+        idle = (time.process_time() - cpu) / 20
+        print(f"A waiting driver uses {idle:.1%} of a core.")
+        for keep, counts in (("runs", (8000, 48_000)), ("moves", (4000, 12_000))):
+            (*small, _), (*large, work) = (spent(count, keep) for count in counts)
+            print(f'keep = "{keep}", {1000 * work:.0f} ms of simulating a run:')
+            for name, less, more in zip(("feeding", "whole job"), small, large, strict=True):
+                gross, wall = (
+                    (b - a) / (counts[1] - counts[0]) for a, b in zip(less, more, strict=True)
+                )
+                cost = gross - idle * wall
+                print(
+                    f"  {name}: {1e6 * cost:.1f} µs a run ({1e6 * gross:.1f} with the waiting); "
+                    f"projected, one core of the driver serves {(1 - idle) * work / cost:,.0f}"
+                )
+
+
+def command_times(arguments, folder, **variables):
+    """Return a command's seconds on the clock, and those of CPU in it and its children."""
+    environment = {k: v for k, v in os.environ.items() if k != "MLFLOW_TRACKING_URI"} | variables
+    started, before = time.perf_counter(), os.times()
+    subprocess.run(
+        [*COMMAND, *arguments], cwd=folder, env=environment, check=True, stdout=subprocess.DEVNULL
+    )
+    return time.perf_counter() - started, sum(os.times()[2:4]) - sum(before[2:4])
+
+
+def start(_):
+    """Twenty runs of 1,000 orders as a user starts them, against the least that does them."""
+    text = (
+        'days = 10\n[scenarios.town]\nsource = "city"\norders_per_day = 1000\n'
+        '[policies.nearest]\nuse = "nearest"\n[policies.bundling]\nuse = "rolling-horizon"\n'
+    )
+    ways, times = {"usual": [], "bare": ["--serial", "--no-track", "--no-report"]}, {}
+    for way in [*ways] * 4:
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "job.toml").write_text(text)
+            times.setdefault(way, []).append(command_times(["run", "job.toml", *ways[way]], folder))
+    usual, bare = ([*map(statistics.median, zip(*times[way][1:], strict=True))] for way in ways)
+    print(f"{usual[0]:.1f} s against {bare[0]:.1f} s: {usual[0] / bare[0]:.2f}x")
+    print(f"CPU: {usual[1]:.1f} s against {bare[1]:.1f} s")
+
+
+def cold(given):
+    """The demo with nothing compiled, here and from the checkout in `--base`."""
+    times = []
+    for root in filter(None, (ROOT, given.base)):
+        with tempfile.TemporaryDirectory() as folder:
+            for name in ("datasets", "policies", "workers", "pipeline"):
+                copy = Path(folder, "code", "courierlab", name)
+                shutil.copytree(root / name, copy, ignore=shutil.ignore_patterns("__pycache__"))
+            (copy.parent / "__init__.py").touch()
+            caches = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"), f"{folder}/cache")
+            times.append(command_times(["demo"], folder, PYTHONPATH=f"{folder}/code", **caches))
+        print(f"{root}: {times[-1][0]:.0f} s, and {times[-1][1]:.0f} s of CPU", flush=True)
+    if given.base:
+        print(
+            "{:.2f}x the time, {:.2f}x the CPU".format(
+                *(a / b for a, b in zip(*times, strict=True))
+            )
+        )
+
+
+def workers(given):
     """Time one job three ways: on a bare pool of two, on two workers and on one."""
-    job = usual(days_for(seconds or 300))
+    job = usual(days_for(given.seconds))
     bare, two, one = timed("pool", job, 2), timed("pipeline", job, 2), timed("pipeline", job, 1)
     assert bare["delivered"] == two["delivered"] == one["delivered"]
     print(
         f"{two['runs']:,} runs: pool {bare['wall']:.1f} s, pipeline {two['wall']:.1f} s "
         f"({two['feeding']:.1f} s simulating): {two['wall'] / bare['wall'] - 1:+.1%}"
     )
-    feeds(two)
     for key, name in (("wall", "whole command"), ("feeding", "while simulating")):
         print(f"{name}: one {one[key]:.1f} s, two {two[key]:.1f} s, {one[key] / two[key]:.2f}x")
 
@@ -160,14 +285,17 @@ def stopping(_, trials=1000):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (size, workers, stopping)}
-    children = {"pool": with_pool, "pipeline": with_pipeline}
+    parts = {part.__name__: part for part in (size, driver, start, cold, workers, stopping)}
+    children = {"pool": with_pool, "pipeline": with_pipeline, "replay": with_replay}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=[*parts, *children], metavar="|".join(parts))
-    parser.add_argument("--seconds", type=float, help="length of the job on two cores")
+    parser.add_argument("--seconds", type=float, default=300, help="length of `workers`' job")
+    parser.add_argument("--runs", type=int, default=1_000_000, help="of `size`'s larger job")
+    parser.add_argument("--replay", action="store_true", help="`size` without most simulating")
+    parser.add_argument("--base", type=Path, help="another checkout, for `cold`")
     parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
     given = parser.parse_args()
     if given.job:
         print(json.dumps(children[given.part](*given.job)))
     else:
-        parts[given.part](given.seconds)
+        parts[given.part](given)

@@ -18,7 +18,17 @@ COPY pipeline pipeline
 # hadolint ignore=DL3013
 RUN pip install --no-cache-dir --constraint constraints.txt ".[cluster]" "psycopg2-binary>=2.9,<3"
 
-ENV RAY_AUTH_MODE=token \
+# Kernels are compiled for one kind of processor, and the builder's need not be the nodes'. If you
+# know theirs, name it for slightly faster runs: --build-arg CPU=x86-64-v3
+ARG CPU=generic
+ENV NUMBA_CPU_NAME=$CPU \
+    NUMBA_CPU_FEATURES=""
+COPY infra/compile_kernels.py ./
+RUN python -P compile_kernels.py
+
+# `ray up` reads HOME from the image's settings, and otherwise puts its files under /root.
+ENV HOME=/home/ray \
+    RAY_AUTH_MODE=token \
     RAY_USAGE_STATS_ENABLED=0 \
     RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/ \
     MLFLOW_DISABLE_TELEMETRY=true \

@@ -14,23 +14,22 @@ import contextlib
 import itertools
 import json
 import os
-import random
 import secrets
 import shlex
 import shutil
-import socket
 import subprocess
 import sys
 import tempfile
 import time
 import urllib.request
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import psutil
 
 from courierlab.pipeline import privacy
+from courierlab.pipeline.execution.ray_session import free_ports
 
 HOST = "127.0.0.1"
 START_SECONDS = 300
@@ -38,16 +37,6 @@ START_SECONDS = 300
 AGENTS = ("dashboard-agent-listen", "dashboard-agent-grpc", "runtime-env-agent", "metrics-export")
 NODE = Path(__file__).resolve().with_name("loopback_node.py")
 OBJECT_STORE_BYTES = 500_000_000
-
-
-def free_ports() -> Iterator[int]:
-    """Yield unused ports, from below the range that the system hands out in the meantime."""
-    for port in random.sample(range(20_000, 32_000), 12_000):
-        try:
-            socket.create_server((HOST, port)).close()
-        except OSError:
-            continue
-        yield port
 
 
 class Cluster:

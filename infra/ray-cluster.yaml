@@ -27,7 +27,7 @@ docker:
 head_node_type: head
 available_node_types:
   head:
-    # The driver lives here. It runs no simulations, and it alone needs access to the bucket.
+    # The driver lives here. It runs no simulations.
     resources: {CPU: 0}
     node_config:
       InstanceType: m7i.xlarge
@@ -44,6 +44,8 @@ available_node_types:
     resources: {}
     node_config:
       InstanceType: c7i.4xlarge
+      # With access to the bucket, workers write their rows to it. Without, the driver must.
+      IamInstanceProfile: {Name: CHANGE-ME}
       InstanceMarketOptions: {MarketType: spot}
       MetadataOptions: {HttpTokens: required}
       NetworkInterfaces: *private

@@ -7,3 +7,7 @@ class RunsFailed(RuntimeError):
 
 class WorkerLost(RunsFailed):
     """A task's worker or node died on every attempt."""
+
+
+class OutOfMemory(WorkerLost):
+    """Ray ended a task's worker to keep its node from running out of memory."""

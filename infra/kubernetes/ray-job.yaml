@@ -8,7 +8,9 @@ metadata:
 spec:
   # Paths in the experiment file, a policy's among them, are relative to it in the bucket.
   entrypoint: courierlab run s3://CHANGE-ME/experiment.toml --out s3://CHANGE-ME/results
-  backoffLimit: 2  # A retry after losing the head computes only what is missing.
+  # KubeRay would retry after any exit status, bad input (2) and a failed check (3) included.
+  # If the head is lost, submit the job again: it computes only what is missing.
+  backoffLimit: 0
   shutdownAfterJobFinishes: true
   ttlSecondsAfterFinished: 300
   rayClusterSpec:
@@ -45,7 +47,9 @@ spec:
         rayStartParams: {}
         template:
           spec:
-            automountServiceAccountToken: false  # Workers get all they need from the driver.
+            # With it, workers write their rows to the bucket. Without, the driver must.
+            serviceAccountName: courierlab
+            automountServiceAccountToken: false  # They never call Kubernetes itself.
             securityContext: *unprivileged
             # The terms are alternatives: spot nodes on EKS, under Karpenter, on GKE and on AKS.
             affinity:

@@ -17,6 +17,7 @@ Frame = pl.DataFrame | pl.LazyFrame
 
 LEVEL = 0.95
 ROUNDING = 1e-12  # relative differences below this come from the order of a sum
+BLOCK_VALUES = 4_000_000  # of metrics, read at a time
 _ANY_WORLD = pl.col(f"^{WORLD}$")  # that column, where there is one
 
 MEANS: dict[str, Any] = {
@@ -163,43 +164,61 @@ class _Group(NamedTuple):
 
 
 def _groups(runs: pl.LazyFrame, baseline: str | None, failures: Frame | None) -> list[_Group]:
-    keys = (
-        runs.select(*KEYS, _ANY_WORLD)
-        .with_row_index("row")
-        .with_columns(pl.col("row").cast(pl.Int64))
-    )
+    """Pair each run with the baseline's. Names become numbers first, which take far less room."""
+    keys = runs.select(*KEYS, _ANY_WORLD)
+    count = keys.select(pl.len()).collect().item()
     if failures is not None:
         keys = pl.concat([keys, failures.lazy().select(KEYS)], how="diagonal_relaxed")
-    reference = keys.filter(pl.col("policy") == (baseline or "")).select(
-        "scenario", "day", "crowd", "row"
-    )
-    pairs = (
-        keys.join(reference, on=["scenario", "day", "crowd"], how="left", suffix="_baseline")
-        .sort("scenario", "policy", "day", "crowd")
-        .with_columns(pl.col("day").rle_id(), pl.col("row", "row_baseline").fill_null(-1))
-        .collect()
-    )
+    names, codes = {}, {}
+    for key in KEYS:
+        column = keys.select(key).collect().to_series()
+        if isinstance(column.dtype, pl.Categorical | pl.Enum):
+            column = column.cast(pl.String)
+        names[key] = column.unique().sort()
+        codes[key] = names[key].search_sorted(column).to_numpy().astype(np.int32)
+    scenario, day, crowd, policy = (codes[key] for key in KEYS)
+    if not len(scenario):
+        return []
+    worlds = keys.select(WORLD).collect() if WORLD in keys.collect_schema() else None
+
+    rows = np.arange(len(scenario), dtype=np.int32)
+    rows[count:] = -1
+    place = (scenario.astype(np.int64) * len(names["day"]) + day) * len(names["crowd"]) + crowd
+    policies, baseline_rows = names["policy"].to_list(), np.full_like(rows, -1)
+    if baseline in policies:
+        theirs = np.flatnonzero(policy == policies.index(baseline))
+        theirs = theirs[np.argsort(place[theirs], kind="stable")]
+        match = theirs[np.searchsorted(place[theirs], place).clip(max=len(theirs) - 1)]
+        baseline_rows = np.where(place[match] == place, rows[match], -1)
+
+    order = np.lexsort((place, policy, scenario))
+    changes = np.flatnonzero(np.diff(scenario[order]) | np.diff(policy[order])) + 1
     return [
         _Group(
-            str(scenario),
-            str(policy),
-            *(part[c].to_numpy() for c in ("day", "row", "row_baseline")),
-            _worlds(part),
+            str(names["scenario"][int(scenario[own[0]])]),
+            str(policies[policy[own[0]]]),
+            day[own],
+            rows[own],
+            baseline_rows[own],
+            None if worlds is None else _worlds(worlds[own]),
         )
-        for (scenario, policy), part in pairs.group_by("scenario", "policy", maintain_order=True)
+        for own in np.split(order, changes)
     ]
 
 
 def _columns(
     runs: pl.LazyFrame, metrics: Sequence[str] | None
 ) -> Iterator[tuple[str, NDArray[np.float64]]]:
-    """Read one metric at a time, with a NaN at the end for the missing runs to point at.
+    """Read a few metrics at a time, each with a NaN at the end for the missing runs to point at.
 
     Summing in NumPy, in key order, keeps even the last digit independent of the files' order.
     """
-    for metric in metric_columns(runs) if metrics is None else metrics:
-        column = runs.select(pl.col(metric).cast(pl.Float64)).collect().to_series()
-        yield metric, np.append(column.to_numpy(), np.nan)
+    names = metric_columns(runs) if metrics is None else list(dict.fromkeys(metrics))
+    width = max(1, BLOCK_VALUES // max(1, runs.select(pl.len()).collect().item()))
+    for first in range(0, len(names), width):
+        block = runs.select(pl.col(name).cast(pl.Float64) for name in names[first : first + width])
+        for column in block.collect():
+            yield column.name, np.append(column.to_numpy(), np.nan)
 
 
 def means(runs: Frame, metrics: Sequence[str] | None = None, level: float = LEVEL) -> pl.DataFrame:

@@ -37,10 +37,11 @@ def run(
     Results go to --out, by default results/NAME. The same command again computes only what is
     missing there.
     """
+    track, one_run = options.pop("track"), (scenario, day, crowd, policy) != (None,) * 4
+    _start_mlflow(track and not one_run and not dry_run)
     from ..jobs.run import job as running
 
-    track = options.pop("track")
-    if (scenario, day, crowd, policy) != (None,) * 4:
+    if one_run:
         if not options["serial"] or dry_run:
             raise InputError(
                 "--scenario, --day, --crowd and --policy repeat one run in this process. "
@@ -59,9 +60,8 @@ def run(
 def demo(out: OptionalOut = None, **options: Any) -> None:
     """Run the built-in experiment on a generated city."""
     from ..jobs import starters
-    from ..progress import notice
 
-    notice("Running the demo. The first time, compiling takes about a minute.")
+    _start_mlflow(options["track"])
     _conclude(starters.demo(out, **options), options["track"])
 
 
@@ -75,6 +75,14 @@ def report(folder: ResultFolder, **options: Any) -> None:
 
     if results := summary.report(folder, **options):
         _present(results, ran=False)
+
+
+def _start_mlflow(needed: bool) -> None:
+    """Loading it takes longer than a small job, so it begins before the job's own imports."""
+    if needed:
+        from ..tracking import background
+
+        background.start()
 
 
 def _conclude(results: "Results", tracked: bool) -> None:

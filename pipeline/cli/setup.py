@@ -30,7 +30,7 @@ def ui(
     The store is MLFLOW_TRACKING_URI, or else mlflow.db here. Stop it with Ctrl-C.
     """
     from .. import privacy
-    from ..tracking.mlflow_store import database_file, tracking_uri
+    from ..tracking.database import database_file, tracking_uri
 
     uri = tracking_uri()
     if uri.startswith(("http://", "https://")):

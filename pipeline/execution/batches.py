@@ -1,46 +1,88 @@
 """What a worker does with a batch of runs. A run that fails takes no other with it."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from ...workers.outcome import Columns
+from ...workers.outcome import Columns, Outcome
 from .tasks import Batch, Failure, Task, run_tasks
 
+if TYPE_CHECKING:
+    from ..storage.staging import Staged
+
 COUNTS = ("orders", "delivered", "late_orders")
+PART_BYTES = 128 << 20  # of rows in memory, after which a worker writes them
 
 
 class BatchResult(NamedTuple):
-    """The results of a batch."""
+    """The results of a batch. A run's rows are either in `tables` or in a staged part."""
 
     tables: dict[str, pa.Table]
     failures: dict[int, Failure]  # by position in the batch
     seconds: list[float]  # what each run cost, without compiling
+    staged: "Sequence[Staged]" = ()
 
 
 def run_batch(_: None, batch: Batch) -> BatchResult:
-    """Simulate a batch, and return its rows as one Arrow table of each kind."""
+    """Simulate a batch. Rows that its destination does not take return as Arrow tables."""
+    tasks = list(batch.tasks)
+    plain = batch._replace(tasks=tasks, destination=None)
     if batch.isolated or batch.time_limit:
         from .isolation import isolated_results
 
-        results = list(isolated_results(batch))
+        results = isolated_results(plain)
     else:
-        results = list(run_tasks(batch))
+        results = run_tasks(plain)
+    failures, costs = {}, []
+
+    def outcomes() -> Iterator[tuple[Task, Outcome]]:
+        for position, (result, seconds) in enumerate(results):
+            costs.append(seconds)
+            if isinstance(result, Failure):
+                failures[position] = result
+            else:
+                yield tasks[position], result
+
+    staged, kept = [], dict[str, list[pa.Table]]()
+    for tables in _parts(outcomes()):
+        if batch.destination and (part := batch.destination.stage(_frames(tables))):
+            staged.append(part)
+        else:
+            for name, table in tables.items():
+                kept.setdefault(name, []).append(table)
+    return BatchResult({name: _joined(own) for name, own in kept.items()}, failures, costs, staged)
+
+
+def _frames(tables: dict[str, pa.Table]) -> dict[str, Any]:
+    import polars as pl
+
+    return {name: pl.DataFrame(table) for name, table in tables.items()}
+
+
+def _joined(tables: Iterable[pa.Table]) -> pa.Table:
+    return pa.concat_tables(tables, promote_options="permissive")
+
+
+def _parts(outcomes: Iterable[tuple[Task, Outcome]]) -> Iterator[dict[str, pa.Table]]:
+    """Yield one table of each kind for as many runs at a time as `PART_BYTES` allows."""
     pieces: dict[str, dict[tuple[str, ...], list[tuple[Task, Any]]]] = {}
-    failures = {}
-    for position, (task, (result, _seconds)) in enumerate(zip(batch.tasks, results, strict=True)):
-        if isinstance(result, Failure):
-            failures[position] = result
-            continue
-        row = {name: (value,) for name, value in result.metrics.items()}
-        for name, columns in {"runs": row, **result.tables}.items():
+    size = 0
+
+    def tables() -> dict[str, pa.Table]:
+        return {name: _joined(map(_table, pieces.pop(name).values())) for name in list(pieces)}
+
+    for task, outcome in outcomes:
+        row = {name: (value,) for name, value in outcome.metrics.items()}
+        for name, columns in {"runs": row, **outcome.tables}.items():
             pieces.setdefault(name, {}).setdefault(tuple(columns), []).append((task, columns))
-    tables = {
-        name: pa.concat_tables(map(_table, alike.values()), promote_options="permissive")
-        for name, alike in pieces.items()
-    }
-    return BatchResult(tables, failures, [seconds for _, seconds in results])
+            size += 8 * (len(columns) + 5) * len(next(iter(columns.values()), ()))
+        if size > PART_BYTES:
+            yield tables()
+            size = 0
+    if pieces:
+        yield tables()
 
 
 def _table(runs: list[tuple[Task, Columns]]) -> pa.Table:

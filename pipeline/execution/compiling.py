@@ -1,68 +1,103 @@
-"""Fill Numba's cache before the workers start, on two cores.
+"""Fill the cache of kernels before the tasks start, on every core, and say how far that is.
 
-The engine takes about as long to compile as a large policy. So while this process compiles the
-engine, a child compiles the policies, and each finds the other's work in the cache.
+This process compiles the engine while helpers each take a policy. A kernel that several need is
+compiled by the first, and the others find it in the cache.
 """
 
 import contextlib
-import pickle
-import subprocess
-import sys
-import tempfile
-from collections.abc import Sequence
-from typing import Any
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from typing import Any, NamedTuple
 
-import cloudpickle
 from numba.core import event
 
 from ...datasets.day import Day
 from ...workers.run import warm_up
-from ...workers.simulation import rehearse
-from .child_process import start_module
+from ...workers.simulation import ByHand, rehearse
+from ..progress import notice
+from .local import Local, in_thread
 
-Pair = tuple[Any, Any]  # a day and a policy
-
-
-def fill_cache(pairs: Sequence[Pair], second_core: bool) -> None:
-    """Compile what these runs need. A failure is left for the runs themselves to report."""
-    child = _Child(pairs[1:] or pairs)
-    listening = event.install_listener("numba:compile", child)
-    try:
-        with listening if second_core else contextlib.nullcontext():
-            for day, policy in [*pairs[:1], *pairs[:0:-1]]:  # towards the child, from the far end
-                with contextlib.suppress(Exception):
-                    warm_up(day, policy)
-    finally:
-        child.stop()
+QUIET_SECONDS = 3.0  # of compiling, before it is mentioned
+SHOW_SECONDS = 15.0
 
 
-class _Child(event.Listener):
-    """Starts when something is missing from the cache, so a full cache costs no process."""
+class Piece(NamedTuple):
+    """Something to compile: a policy on a day, or with no policy the engine."""
 
-    def __init__(self, pairs: Sequence[Pair]) -> None:
-        self.pairs = [pair for pair in pairs if isinstance(pair[0], Day)]
-        self.process: subprocess.Popen[bytes] | None = None
+    name: str
+    day: Day
+    policy: Any = None
+
+
+class _OnCompile(event.Listener):
+    def __init__(self, call: Callable[[Any], None]) -> None:
+        self.call = call
 
     def on_start(self, event: Any) -> None:
-        pairs, self.pairs = self.pairs, []
-        if not pairs:
-            return
-        with contextlib.suppress(Exception), tempfile.TemporaryFile() as file:
-            cloudpickle.dump(pairs, file)
-            file.seek(0)
-            self.process = start_module(
-                __name__, stdin=file, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-            )
+        self.call(event.data["dispatcher"].py_func)
 
     def on_end(self, event: Any) -> None:
         """Numba's listeners must have this."""
 
-    def stop(self) -> None:
-        if self.process:
-            self.process.kill()
-            self.process.wait()
+
+@contextlib.contextmanager
+def compiling_shown() -> Iterator[None]:
+    """Tell the user now and then what this process is compiling, if that takes a while."""
+    count, due, shown = 0, 0.0, False
+
+    def note(function: Any) -> None:
+        nonlocal count, due, shown
+        package, _, module = (function.__module__ or "").partition(".")
+        if package == "courierlab":
+            count, due = count + 1, due if count else time.monotonic() + QUIET_SECONDS
+            if time.monotonic() > due:
+                if not shown:
+                    notice("Compiling what this job needs. Later jobs will find it ready.")
+                notice(f"Compiling: {count:,} functions so far, now in {module}.")
+                due, shown = time.monotonic() + SHOW_SECONDS, True
+
+    with event.install_listener("numba:compile", _OnCompile(note)):
+        yield
 
 
-if __name__ == "__main__":
-    for _pair in pickle.load(sys.stdin.buffer):
-        rehearse(*_pair)
+def fill_cache(pieces: Sequence[Piece], local: Local) -> None:
+    """Compile these pieces, engines first. A failure is left for the runs themselves to report."""
+    todo = deque(sorted(pieces, key=lambda piece: piece.policy is not None))
+    rehearsed, done = deque[Piece](), list[Piece]()
+    helpers: list[Future[None]] = []
+    compiling, abandoned = False, threading.Event()
+
+    def work(call: Callable[..., Any]) -> None:
+        while not abandoned.is_set() and (piece := (new := _take(todo)) or _take(rehearsed)):
+            # A whole run would wait for the engine. A rehearsal compiles most of a policy without.
+            early = new is not None and piece.policy is not None and compiling and not done
+            policy = ByHand() if piece.policy is None else piece.policy
+            with contextlib.suppress(Exception):
+                call(rehearse if early else warm_up, piece.day, policy)
+            (rehearsed if early else done).append(piece)
+            if compiling and not early and not abandoned.is_set():
+                notice(f"Compiled {piece.name}: {len(done)} of {len(pieces)}.")
+
+    def recruit(_: Any) -> None:
+        """Called once something is missing from the cache, so a full one costs no process."""
+        nonlocal compiling
+        if not compiling:
+            compiling, count = True, min(local.cores - 1, len(todo))
+            helpers.extend(in_thread(lambda: work(local.call)) for _ in range(count))
+
+    try:
+        with event.install_listener("numba:compile", _OnCompile(recruit)):
+            work(lambda function, *arguments: function(*arguments))
+        for helper in helpers:
+            helper.result()
+    finally:
+        abandoned.set()
+
+
+def _take(queue: deque[Piece]) -> Piece | None:
+    with contextlib.suppress(IndexError):
+        return queue.popleft()
+    return None

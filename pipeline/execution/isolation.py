@@ -7,10 +7,7 @@ no interpreter lock to write down where the run is and end the process.
 import atexit
 import contextlib
 import faulthandler
-import os
 import pickle
-import signal
-import subprocess
 import sys
 import tempfile
 import time
@@ -21,7 +18,7 @@ from typing import IO, Any
 import cloudpickle
 from numba.core import event
 
-from .child_process import start_module
+from ..processes import how_it_ended, parent_pipes, start_module
 from .shared import Shared
 from .tasks import Batch, Failure, Result, run_tasks
 
@@ -33,9 +30,8 @@ class _Child:
         self.folder = tempfile.TemporaryDirectory(prefix="courierlab-run-")
         self.trace_file = Path(self.folder.name, "traceback.txt")
         self.trace_file.touch()
-        self.process: Any = start_module(
-            __name__, str(self.trace_file), stdin=subprocess.PIPE, stdout=subprocess.PIPE
-        )
+        self.process = start_module(__name__, str(self.trace_file))
+        _children.add(self)
 
     def results(self, batch: Batch) -> Iterator[Result]:
         """Yield results until the batch is done or the process is dead."""
@@ -49,47 +45,46 @@ class _Child:
         status, trace = self.process.wait(), self.trace_file.read_text(errors="replace")
         if trace.startswith("Timeout"):
             return Failure("time limit", f"Stopped at the time limit of {limit:g} s.", trace)
-        how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
-        return Failure("crash", f"The process died ({how}).", trace)
+        return Failure("crash", f"The process died ({how_it_ended(status)}).", trace)
 
     def stop(self) -> None:
+        _children.discard(self)
         self.process.kill()
         self.process.communicate()
         self.folder.cleanup()
 
 
-_child: _Child | None = None
+_children: set[_Child] = set()
+_idle: list[_Child] = []
 
 
 @atexit.register
 def _stop() -> None:
-    global _child
-    if _child:
-        _child.stop()
-        _child = None
+    for child in list(_children):
+        child.process.kill()
+        child.folder.cleanup()
 
 
-def isolated_results(batch: Batch) -> list[Result]:
-    """Return each run's result and cost, starting a new child after each death."""
-    global _child
-    tasks = _self_contained(batch)
-    results: list[Result] = []
-    try:
-        while len(results) < len(tasks):
-            if _child is None or _child.process.poll() is not None:
-                _stop()
-                _child = _Child()
+def isolated_results(batch: Batch) -> Iterator[Result]:
+    """Yield each run's result and cost, starting a new child after each death."""
+    tasks, done = _self_contained(batch), 0
+    while done < len(tasks):
+        child = _idle.pop() if _idle else _Child()
+        try:
+            if child.process.poll() is not None:
+                continue
             since = time.perf_counter()
-            for result in _child.results(batch._replace(tasks=tasks[len(results) :])):
-                results.append(result)
-                since = time.perf_counter()
-            if len(results) < len(tasks):
-                failure = _child.cause_of_death(batch.time_limit)
-                results.append((failure, time.perf_counter() - since))
-    except BaseException:
-        _stop()  # It would answer the next batch with the results of this one.
-        raise
-    return results
+            for result in child.results(batch._replace(tasks=tasks[done:])):
+                yield result
+                done, since = done + 1, time.perf_counter()
+            if done < len(tasks):
+                yield child.cause_of_death(batch.time_limit), time.perf_counter() - since
+                done += 1
+            else:
+                _idle.append(child)
+        finally:
+            if child not in _idle:  # Alive, it would answer the next batch with this one's results.
+                child.stop()
 
 
 def _self_contained(batch: Batch) -> list[Any]:
@@ -133,10 +128,7 @@ class _Watchdog(event.Listener):
 
 
 def _serve(trace_file: IO[str]) -> None:
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)  # A policy may print.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
+    requests, replies = parent_pipes()
     faulthandler.enable(trace_file)
     watchdog = _Watchdog(trace_file)
     event.register("numba:compiler_lock", watchdog)

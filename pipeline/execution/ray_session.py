@@ -4,6 +4,7 @@ import contextlib
 import json
 import logging
 import os
+import random
 import secrets
 import shutil
 import signal
@@ -19,12 +20,13 @@ from urllib.parse import urlsplit
 from ...datasets.errors import InputError
 from .. import privacy
 from ..errors import RunsFailed
+from ..processes import ONE_THREAD, same_imports
 from ..storage.inputs import package_folders
-from .child_process import same_imports
 
 START_ATTEMPTS = 3
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS", "POLARS_MAX_THREADS"), "1"
+AGENT_PORTS = (
+    *("dashboard_agent_listen_port", "metrics_agent_port"),
+    *("runtime_env_agent_port", "metrics_export_port"),
 )
 
 
@@ -88,12 +90,49 @@ def _local(workers: int | None, scratch: Path) -> Iterator[None]:
             ray.shutdown()
 
 
+def free_ports() -> Iterator[int]:
+    """Yield unused ports, from below the range that the system hands out in the meantime."""
+    for port in random.SystemRandom().sample(range(20_000, 32_000), 1000):
+        try:
+            socket.create_server(("127.0.0.1", port)).close()
+        except OSError:
+            continue
+        yield port
+
+
+@contextlib.contextmanager
+def _patient() -> Iterator[None]:
+    """Keep Ray from waiting for its agents to say which ports they have taken.
+
+    It gives up after 15 seconds, which a cold disk or a busy machine can miss, and `ray.init` has
+    no arguments for the ports.
+    """
+    from ray import _raylet
+    from ray._private.node import Node
+
+    internals: Any = _raylet
+    original = Node.start_raylet
+
+    def start_raylet(self: Any, *arguments: Any, **options: Any) -> None:
+        self._ray_params.update(**dict(zip(AGENT_PORTS, free_ports(), strict=False)))
+        # This one it waits for regardless. It serves `ray job`, and -1 means "not in use".
+        name = internals.DASHBOARD_AGENT_LISTEN_PORT_NAME
+        internals.persist_port(self.get_session_dir_path(), self.node_id, name, -1)
+        original(self, *arguments, **options)
+
+    Node.start_raylet = start_raylet  # pyright: ignore[reportAttributeAccessIssue]
+    try:
+        yield
+    finally:
+        Node.start_raylet = original
+
+
 def _start(ray: Any, workers: int | None) -> None:
-    """Ray gives its agent a fixed 15 seconds, which a cold disk or a busy machine can miss."""
     options = {"num_gpus": 0, "include_dashboard": False, "logging_level": logging.ERROR}
     for _ in range(START_ATTEMPTS):
         try:
-            ray.init("local", num_cpus=workers, **options)
+            with _patient():
+                ray.init("local", num_cpus=workers, **options)
             return
         except Exception as error:  # Ray raises no narrower type.
             if "timed out during startup" not in str(error):
@@ -106,7 +145,7 @@ def _cluster(address: str, scratch: Path) -> Iterator[None]:
     on_loopback = _reach(address).startswith("127.")
     with privacy.environment(privacy.LOOPBACK if on_loopback else {}):
         import ray
-        from ray.exceptions import AuthenticationError
+        from ray.exceptions import AuthenticationError, RuntimeEnvSetupError
 
         try:
             ray.init(address, runtime_env=_runtime(scratch), logging_level=logging.ERROR)
@@ -114,6 +153,15 @@ def _cluster(address: str, scratch: Path) -> Iterator[None]:
             raise InputError(
                 f"The Ray cluster at {address} refused the token. Set RAY_AUTH_MODE=token, and "
                 "RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH to the cluster's token."
+            ) from error
+        except RuntimeEnvSetupError as error:
+            raise RunsFailed(f"Ray could not send the code to {address}: {error}") from error
+        except (ValueError, ImportError) as error:
+            if "ray[client]" not in str(error):
+                raise InputError(f"Cannot join the Ray cluster at {address}: {error}") from error
+            raise InputError(
+                f"{address} needs Ray's client. Install courierlab's `cluster` extra, or run "
+                "`pip install 'ray[client]'`."
             ) from error
         except (ConnectionError, RuntimeError) as error:
             raise InputError(
@@ -152,14 +200,32 @@ def _runtime(scratch: Path) -> dict[str, Any]:
     """
     job = json.loads(os.environ.get("RAY_JOB_CONFIG_JSON_ENV_VAR", "{}")).get("runtime_env") or {}
     taken = job.get("env_vars") or {}
-    runtime: dict[str, Any] = {"env_vars": {k: v for k, v in ONE_THREAD.items() if k not in taken}}
+    variables, runtime = dict(ONE_THREAD), dict[str, Any]()
     if "py_modules" not in job:
-        package = scratch / "courierlab"
-        # Numba's cache travels too: nodes with the driver's kind of processor need not compile.
-        for name, folder in package_folders().items():
-            shutil.copytree(
-                folder, package / name, ignore=shutil.ignore_patterns("*.pyc", "*.tmp*")
-            )
-        (package / "__init__.py").touch()
-        runtime["py_modules"] = [str(package)]
-    return runtime
+        runtime["py_modules"] = [str(copy_package(scratch / "courierlab"))]
+        variables["NUMBA_CACHE_DIR"] = ""  # A node's own would hide the cache that is sent.
+    return runtime | {"env_vars": {k: v for k, v in variables.items() if k not in taken}}
+
+
+def copy_package(to: Path) -> Path:
+    """Copy the code, with its compiled kernels beside it wherever they are cached here.
+
+    Nodes with the driver's kind of processor then need not compile.
+    """
+    from ...datasets.kernel_cache import cache_folders
+
+    for name, root in package_folders().items():
+        for source, folders, files in os.walk(root):
+            folders[:] = [folder for folder in folders if folder != "__pycache__"]
+            # Not `copytree`, which would make the copy of a read-only install read-only.
+            target = to / name / Path(source).relative_to(root)
+            (target / "__pycache__").mkdir(parents=True)
+            for file in files:
+                shutil.copyfile(Path(source, file), target / file)
+            for cache in cache_folders(Path(source)):
+                for kernel in cache.glob("*.nbc"):
+                    if not kernel.name.endswith(".body.nbc"):  # Those serve only to compile.
+                        with contextlib.suppress(FileNotFoundError):  # Another job replaced it.
+                            shutil.copyfile(kernel, target / "__pycache__" / kernel.name)
+    (to / "__init__.py").touch()
+    return to

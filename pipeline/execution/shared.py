@@ -3,6 +3,7 @@
 import pickle
 from collections import OrderedDict
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
@@ -17,12 +18,14 @@ class Shared(Generic[T]):
     """A handle from `Executor.share`. The value must not be changed: later tasks see it too."""
 
     token: str  # a hash of the pickle, or "" if `held` is the value itself
-    held: Any  # the value, its pickle, or a Ray reference to its pickle
+    held: Any  # the value, its pickle, or a file or Ray reference that has its pickle
 
     def pickled(self) -> bytes:
-        """Return the pickle, fetching it from Ray's object store if it is there."""
+        """Return the pickle, fetching it if it is elsewhere."""
         if isinstance(self.held, bytes):
             return self.held
+        if isinstance(self.held, Path):
+            return self.held.read_bytes()
         import ray
 
         data: Any = ray.get(self.held)

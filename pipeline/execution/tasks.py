@@ -3,14 +3,18 @@
 import contextlib
 import time
 import traceback
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ...datasets.randomness.streams import DayKey
 from ...datasets.scenario import World
 from ...workers.outcome import Keep, Outcome
 from ..experiments.recipes import Recipe
 from .shared import Shared
+
+if TYPE_CHECKING:
+    from ..storage.staging import Destination
 
 WARM_UP_SECONDS = 10.0  # allowed on top of the time limit, for imports
 
@@ -30,6 +34,24 @@ class Task(NamedTuple):
     pair: str  # the same for all runs of one scenario and policy
 
 
+@dataclass(frozen=True)
+class Tasks(Sequence[Task]):
+    """Tasks as columns, which cost the driver a tenth as much to make and send."""
+
+    blanks: Mapping[int, Task]  # by pair: all but the day, crowd and id
+    pairs: Sequence[int]
+    days: Sequence[str]
+    crowds: Sequence[int]
+    ids: Sequence[str]
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, index: Any) -> Any:
+        own = {"day": self.days[index], "crowd": self.crowds[index], "run_id": self.ids[index]}
+        return self.blanks[self.pairs[index]]._replace(**own)
+
+
 class Batch(NamedTuple):
     """Runs that travel together. An `isolated` batch runs in a process that may die."""
 
@@ -38,6 +60,7 @@ class Batch(NamedTuple):
     keep: Keep
     time_limit: float | None = None
     isolated: bool = False
+    destination: "Destination | None" = None  # where the worker may write the rows itself
 
 
 class Failure(NamedTuple):

@@ -13,6 +13,7 @@ from ...datasets.errors import InputError, suggest
 from ...datasets.randomness.streams import DayKey
 from ..experiments.rerun import choose, point_day, trips
 from ..experiments.results import Results
+from ..progress import notice
 from ..storage.files import Folder, PathLike
 
 FORMATS = ("mdrplib",)
@@ -71,12 +72,17 @@ def export(
         written.append((policy, day_name, folder.where(place)))
     for path, text in files.items():
         folder.write_bytes(path, text.encode())
+    if "=" in str(folder):
+        notice(f'The Grubhub evaluator cannot read a path with "=". Rename {folder} for it.')
     return pl.DataFrame(written, ["policy", "day", "folder"], orient="row")
 
 
 def _safe(name: str) -> str:
-    """Return a name as one part of a path, which cannot lead out of its folder."""
-    return quote(name, safe=" =,[]()+") if name.strip(".") else name.replace(".", "%2E")
+    """Return a name as one part of a path, which cannot lead out of its folder.
+
+    It has no "=" either, at which the evaluator splits its arguments.
+    """
+    return quote(name, safe=" ,[]()+") if name.strip(".") else name.replace(".", "%2E")
 
 
 def _check_rules(day: Day, instance: Day) -> None:

@@ -4,7 +4,11 @@ import contextlib
 from collections.abc import Collection, Sequence
 from typing import Any, Generic, Self, TypeVar
 
-from ..execution.evaluation import Evaluation, Run, crossed, evaluate_runs
+import polars as pl
+
+from ..execution.compiling import compiling_shown
+from ..execution.dispatching import merge_parts
+from ..execution.evaluation import Evaluation, Run, Runs, evaluate_runs
 from ..execution.executor import Executor
 from ..experiments.experiment import Experiment
 from ..experiments.variants import PolicyVariant, ScenarioVariant
@@ -55,22 +59,28 @@ class Job(Generic[F]):
         self._defaults: dict[str, Any] = {"store": self._store}
         if experiment:
             self._defaults |= {"seed": experiment.seed, "time_limit": experiment.time_limit}
-        self._used: set[str] = set()
+        self._used = [pl.Series(dtype=pl.String)]
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as held:
             self.tracker = held.enter_context(self._tracking)
+            held.enter_context(compiling_shown())
             if self._store:
                 held.enter_context(self._store.folder.lock())
             self._running = held.enter_context(contextlib.ExitStack())
             if self._store:
                 self._running.enter_context(self._store)
             self._running.enter_context(self.executor)
+            self._running.push(self._merge)
             self._held = held.pop_all()
         return self
 
     def __exit__(self, *error: Any) -> None:
         self._held.__exit__(*error)
+
+    def _merge(self, error: type[BaseException] | None, *_: object) -> None:
+        if self._store and error is None:
+            merge_parts(self.executor, self._store)
 
     def evaluate(
         self,
@@ -81,18 +91,19 @@ class Job(Generic[F]):
         **options: Any,
     ) -> Evaluation:
         """Run every policy on every scenario, day and crowd, as `evaluate_runs` does."""
-        return self.evaluate_runs(crossed(scenarios, policies, days, crowds), **options)
+        return self.evaluate_runs(Runs.crossed(scenarios, policies, days, crowds), **options)
 
     def evaluate_runs(self, runs: Sequence[Run], **options: Any) -> Evaluation:
         """Do the runs that are not stored yet. The options are `evaluation.evaluate_runs`'s."""
         done = evaluate_runs(self.executor, runs, **self._defaults | options)
-        self._used.update(done.ids)
+        self._used.append(done.ids)
         self.computed += done.computed
         return done
 
-    def keep_only(self, ids: Collection[str] | None = None) -> int:
+    def keep_only(self, ids: Collection[str] | pl.Series | None = None) -> int:
         """Set aside all stored runs but these, by default those asked for. Return how many."""
-        return self._store.keep_only(self._used if ids is None else ids) if self._store else 0
+        wanted = pl.concat(self._used) if ids is None else ids
+        return self._store.keep_only(wanted) if self._store else 0
 
     def end_runs(self) -> None:
         """Free the cores and put the store's files in their final form. The lock stays."""

@@ -4,10 +4,12 @@ import contextlib
 import functools
 import json
 import os
+import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import polars as pl
 import pyarrow as pa
@@ -17,14 +19,21 @@ from pyarrow import fs
 from ...datasets.errors import InputError
 from ..progress import notice
 from .formats import Format
-from .locks import Lock, lock_for
+from .locks import LEASES, Lock, lock_for
 
 __all__ = ["Folder", "Format", "PathLike", "split"]
 
 PathLike = str | os.PathLike[str]
+T = TypeVar("T")
+R = TypeVar("R")
 
 UNFINISHED = ".unfinished-"  # no reader's glob matches a file with this prefix and no suffix
 METADATA = b"courierlab"
+S3_REQUESTS = 32  # under way at once
+S3_SETTINGS = (  # the variables that say where S3 is; none holds a credential
+    *("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_REGION", "AWS_DEFAULT_REGION"),
+    "AWS_EC2_METADATA_DISABLED",
+)
 
 
 def is_remote(path: PathLike) -> bool:
@@ -49,19 +58,47 @@ def _s3(bucket: str, endpoint: str | None, region: str | None, _key: str | None)
     try:
         region = region or ("us-east-1" if endpoint else arrow.resolve_s3_region(bucket))
         system = arrow.S3FileSystem(region=region, endpoint_override=endpoint)
-        if not bucket or system.get_file_info(bucket).type == arrow.FileType.NotFound:
+    except OSError as error:
+        raise _unreachable(f"s3://{bucket}", error) from error
+    try:
+        if system.get_file_info(bucket).type == arrow.FileType.NotFound:
             raise InputError(f"There is no S3 bucket {bucket!r}. Check the name, or create it.")
     except OSError as error:
-        raise InputError(
-            f"Cannot reach s3://{bucket}: {error}. Check the AWS credentials, region and endpoint."
-        ) from error
+        if not _denied(error):  # Credentials for a prefix may not ask about the whole bucket.
+            raise _unreachable(f"s3://{bucket}", error) from error
     return system
+
+
+def _denied(error: OSError) -> bool:
+    return "ACCESS_DENIED" in str(error) or "HTTP status 403" in str(error)
+
+
+def _unreachable(address: str, error: OSError) -> InputError:
+    return InputError(
+        f"Cannot reach {address}: {error}. Check the AWS credentials, region and endpoint."
+    )
+
+
+def bucket_and_key(address: str) -> tuple[str, str]:
+    """Split an S3 address. Raises InputError if Arrow's file system could not use it."""
+    bucket, *steps = address.removeprefix("s3://").rstrip("/").split("/")
+    if not bucket:
+        raise InputError(f"{address} names no bucket. Write it as s3://bucket/prefix.")
+    if {"", ".", ".."} & {bucket, *steps}:
+        raise InputError(
+            f"{address}: an S3 address cannot have '//', '.' or '..' in its path. "
+            "Write it as s3://bucket/prefix."
+        )
+    return bucket, "/".join(steps)
 
 
 def split(path: PathLike) -> "tuple[Folder, str]":
     """Return the folder and the name of a file."""
     if is_remote(path):
-        parent, _, name = str(path).rstrip("/").rpartition("/")
+        bucket, key = bucket_and_key(str(path))
+        if not key:
+            raise InputError(f"{path} is a bucket, not a file. Add the file's name.")
+        parent, _, name = f"s3://{bucket}/{key}".rpartition("/")
         return Folder(parent), name
     return Folder(Path(path).parent), Path(path).name
 
@@ -78,7 +115,7 @@ class Folder:
         self._lock: Lock | None = None
         if is_remote(self.address):
             self.root = self.address.removeprefix("s3://").rstrip("/")
-            self.system: Any = s3(self.root.partition("/")[0])
+            self.system: Any = s3(bucket_and_key(self.address)[0])
         else:
             self.local = Path(self.address).expanduser().absolute()
             self.root, self.system = self.local.as_posix(), fs.LocalFileSystem()
@@ -102,12 +139,32 @@ class Folder:
 
     def exists(self, name: str = "") -> bool:
         """Whether there is a file or folder of this name."""
-        return self.system.get_file_info(self.path(name)).type != fs.FileType.NotFound
+        return self.info(name).type != fs.FileType.NotFound
+
+    def info(self, name: str) -> Any:
+        """Return Arrow's `FileInfo` of a file or folder, which need not exist."""
+        try:
+            return self.system.get_file_info(self.path(name))
+        except OSError as error:
+            if self.local or not _denied(error):
+                raise
+        # To credentials for a prefix, S3 may say "denied" where it means "no such object".
+        kind = fs.FileType.Directory if self.entries(name) else fs.FileType.NotFound
+        return fs.FileInfo(self.path(name), kind)
+
+    def entries(self, under: str = "", recursive: bool = False) -> list[Any]:
+        """Return Arrow's `FileInfo` of each file and folder in a subfolder."""
+        selector = fs.FileSelector(self.path(under), allow_not_found=True, recursive=recursive)
+        try:
+            return self.system.get_file_info(selector)
+        except OSError as error:
+            if self.local or not _denied(error):
+                raise
+            raise _unreachable(self.where(under), error) from error
 
     def listing(self, under: str = "", recursive: bool = True) -> dict[str, Any]:
         """Return Arrow's `FileInfo` of each file, by its name relative to this folder."""
-        selector = fs.FileSelector(self.path(under), allow_not_found=True, recursive=recursive)
-        files = (info for info in self.system.get_file_info(selector) if info.is_file)
+        files = (info for info in self.entries(under, recursive) if info.is_file)
         return {info.path[len(self.root) :].lstrip("/"): info for info in files}
 
     def names(self) -> list[str]:
@@ -117,8 +174,41 @@ class Folder:
     def delete(self, name: str) -> None:
         """Remove a file, if it is there."""
         self._check_lock()
-        with contextlib.suppress(FileNotFoundError):
+        try:
             self.system.delete_file(self.path(name))
+        except OSError as error:
+            if not self._missing(name, error):
+                raise
+
+    def clear(self, subfolder: str) -> None:
+        """Remove what a subfolder holds. Files that are added meanwhile may stay."""
+        self._check_lock()
+        if self.local and (self.local / subfolder).is_symlink():  # It leads to another's files.
+            (self.local / subfolder).unlink()
+        elif self.local:
+            shutil.rmtree(self.local / subfolder, ignore_errors=True)
+        elif self.entries(subfolder):
+            try:
+                self.system.delete_dir_contents(self.path(subfolder), missing_dir_ok=True)
+            except OSError as error:
+                if not _denied(error):
+                    raise
+                self.each(self.delete, self.listing(subfolder))
+
+    def each(self, function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+        """Apply a function that reads or changes files: in S3, to several items at once."""
+        if self.local:
+            return list(map(function, items))
+        with ThreadPoolExecutor(S3_REQUESTS) as pool:
+            return list(pool.map(function, items))
+
+    def publish(self, staged: str, name: str) -> None:
+        """Put a file in its place. In S3 the staged one stays, since a move takes four requests."""
+        if self.local:
+            self.move(staged, name)
+        else:
+            self._check_lock()
+            self.system.copy_file(self.path(staged), self.path(name))
 
     def move(self, name: str, to: str) -> None:
         """Give a file another name, replacing any file that has it."""
@@ -214,6 +304,8 @@ class Folder:
                 f"{self} lies in the job's copy of the working folder, which Ray deletes. "
                 "Give --out an absolute path or an s3:// address to keep the results."
             )
+        if not self.local:
+            self.entries(LEASES)  # This names the cause if the credentials are refused.
         with lock_for(self) as self._lock:
             try:
                 yield
@@ -224,11 +316,16 @@ class Folder:
         if self._lock:
             self._lock.check()
 
+    def _missing(self, name: str, error: OSError) -> bool:
+        return isinstance(error, FileNotFoundError) or (_denied(error) and not self.exists(name))
+
     def _open(self, name: str) -> Any:
         try:
             return self.system.open_input_file(self.path(name))
-        except FileNotFoundError:
-            raise InputError(f"There is no file {self.where(name)}. Check the path.") from None
+        except OSError as error:
+            if self._missing(name, error):
+                raise InputError(f"There is no file {self.where(name)}. Check the path.") from None
+            raise
 
     @contextlib.contextmanager
     def _undamaged(self, name: str) -> Iterator[None]:

@@ -41,16 +41,17 @@ def localise(path: str | os.PathLike[str], base: str | os.PathLike[str] = "") ->
     nothing is there.
     """
     address = locate(path, base)
-    return _download(address.rstrip("/")) if address.startswith("s3://") else address
+    return _download(address) if address.startswith("s3://") else address
 
 
 def _download(address: str) -> str:
-    from .files import Folder
+    from .files import Folder, bucket_and_key
 
-    bucket, *parts = address.removeprefix("s3://").split("/")
+    bucket, key = bucket_and_key(address)
+    parts = key.split("/") if key else []
     fixed = next((i for i, part in enumerate(parts) if _WILD.search(part)), len(parts))
-    folder, key = Folder(f"s3://{bucket}"), "/".join(parts)
-    info = folder.system.get_file_info(folder.path(key))
+    folder = Folder(f"s3://{bucket}")
+    info = folder.info(key)
     found = {key: info} if info.is_file else folder.listing("/".join(parts[:fixed]))
     wanted = {
         name: info

@@ -1,20 +1,22 @@
 """The files of a result folder, and changes to several of them that a crash cannot split.
 
 A part is a set of runs: one file of the same name in the folder of each table. It exists once its
-`runs` file does, which is written last. A rewrite stages its new files, then writes a journal,
-and only then touches the old ones; whoever opens the folder next finishes or forgets it.
+`runs` file does, which is put there last. Anyone may stage a part, but only the holder of the lock
+publishes one, so a task that is repeated or outlives its job adds no row. A rewrite stages its new
+files, then writes a journal, and only then touches the old ones; whoever opens the folder next
+finishes or forgets it.
 """
 
 import re
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
 from pyarrow import fs
 
 from ...datasets.errors import InputError
-from .columns import units
+from .columns import KEYS, units
 from .files import UNFINISHED, Folder
 from .formats import Format
 
@@ -23,7 +25,7 @@ JOURNAL = Format("journal", 1)
 
 CURRENT, SUPERSEDED = "", "superseded/"
 STAGING = ".staging"
-_JOURNAL = f"{STAGING}/journal.json"
+_JOURNAL = re.compile(rf"{re.escape(STAGING)}/journal(-\w+)?\.json")
 _PART = re.compile(r"part-[0-9a-f]{16}\.parquet")
 
 Tables = Mapping[str, pl.DataFrame]
@@ -36,6 +38,11 @@ class Part:
     subfolder: str  # CURRENT or SUPERSEDED
     name: str = field(default_factory=lambda: f"part-{uuid.uuid4().hex[:16]}.parquet")
     sizes: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        """The bytes of all its files."""
+        return sum(self.sizes.values())
 
     def file(self, table: str) -> str:
         """Return the name of a table's file within the folder."""
@@ -54,15 +61,15 @@ def table_files(folder: Folder, table: str) -> list[str]:
 
 def recover(folder: Folder) -> list[Part]:
     """Clear up after a killed command, and return the parts. The folder must be locked."""
-    if folder.exists(_JOURNAL):
-        _apply(folder, **folder.read_json(_JOURNAL, JOURNAL))
-    for name in [*folder.listing(STAGING), *folder.listing(recursive=False)]:
-        if name.startswith((STAGING, UNFINISHED)):
+    for name in filter(_JOURNAL.fullmatch, folder.listing(STAGING, recursive=False)):
+        _apply(folder, name, **folder.read_json(name, JOURNAL))
+    folder.clear(STAGING)
+    for name in folder.listing(recursive=False):
+        if name.startswith(UNFINISHED):
             folder.delete(name)
     parts: dict[tuple[str, str], Part] = {}
     for subfolder in (CURRENT, SUPERSEDED):
-        selector = fs.FileSelector(folder.path(subfolder.rstrip("/")), allow_not_found=True)
-        entries = folder.system.get_file_info(selector)
+        entries = folder.entries(subfolder.rstrip("/"))
         for table in (e.base_name for e in entries if e.type == fs.FileType.Directory):
             files = folder.listing(subfolder + table, recursive=False)
             if table.startswith(".") or f"{table}/.lock" in files:  # another job's own folder
@@ -85,9 +92,25 @@ def recover(folder: Folder) -> list[Part]:
     return [part for part in parts.values() if "runs" in part.sizes]
 
 
-def read(folder: Folder, part: Part) -> dict[str, pl.DataFrame]:
+def read(folder: Folder, part: Part, prefix: str = "") -> dict[str, pl.DataFrame]:
     """Return all the tables of a part."""
-    return {table: folder.read_table(part.file(table), RESULTS)[0] for table in part.sizes}
+    return {table: folder.read_table(prefix + part.file(table), RESULTS)[0] for table in part.sizes}
+
+
+def stack(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    """Join frames end to end, with nulls where one lacks a column."""
+    return pl.concat(frames, how="diagonal_relaxed")
+
+
+def stack_tables(several: Sequence[Tables]) -> dict[str, pl.DataFrame]:
+    """Join the tables of the same name end to end."""
+    names = dict.fromkeys(name for tables in several for name in tables)
+    return {name: stack(tables[name] for tables in several if name in tables) for name in names}
+
+
+def conformed(tables: Tables, schemas: Mapping[str, pl.Schema]) -> Tables:
+    """Give tables the columns of these schemas, in front of any others that they have."""
+    return {t: stack([pl.DataFrame(schema=schemas.get(t)), rows]) for t, rows in tables.items()}
 
 
 def write(folder: Folder, subfolder: str, tables: Tables, prefix: str = "") -> Part:
@@ -105,30 +128,45 @@ def write(folder: Folder, subfolder: str, tables: Tables, prefix: str = "") -> P
     return part
 
 
+def stage(folder: Folder, tables: Tables, subfolder: str = CURRENT) -> Part:
+    """Write a new part where no reader looks."""
+    return write(folder, subfolder, tables, f"{STAGING}/")
+
+
+def stage_merged(folder: Folder, group: Sequence[Part]) -> Part:
+    """Stage one part that has the rows of several."""
+    tables = stack_tables([read(folder, part) for part in group])
+    return stage(folder, {t: frame.sort(KEYS, maintain_order=True) for t, frame in tables.items()})
+
+
+def publish(folder: Folder, part: Part) -> None:
+    """Make a staged part one of the folder's."""
+    for name in reversed(part.files()):
+        folder.publish(f"{STAGING}/{name}", name)
+
+
 def remove(folder: Folder, part: Part) -> None:
     """Delete a part."""
     for name in part.files():
         folder.delete(name)
 
 
-def replace(folder: Folder, old: Sequence[Part], new: Sequence[tuple[str, Tables]]) -> list[Part]:
-    """Put new parts, each in its subfolder, in place of old ones. No row is ever there twice."""
-    parts = [write(folder, subfolder, tables, f"{STAGING}/") for subfolder, tables in new]
+def replace(folder: Folder, old: Sequence[Part], staged: Sequence[Part]) -> None:
+    """Put staged parts in place of old ones. No row is ever there twice."""
     journal = {
         "delete": [name for part in old for name in part.files()],
-        "publish": [name for part in parts for name in reversed(part.files())],
+        "publish": [name for part in staged for name in reversed(part.files())],
     }
-    folder.write_json(_JOURNAL, journal, JOURNAL)
-    _apply(folder, **journal)
-    return parts
+    name = f"{STAGING}/journal-{uuid.uuid4().hex}.json"
+    folder.write_json(name, journal, JOURNAL)
+    _apply(folder, name, **journal)
 
 
-def _apply(folder: Folder, delete: list[str], publish: list[str]) -> None:
+def _apply(folder: Folder, journal: str, delete: list[str], publish: list[str]) -> None:
     # A folder may come from someone else, and its journal must not reach outside it.
     own = re.compile(rf"({SUPERSEDED})?\w+/{_PART.pattern}")
-    for name in filter(own.fullmatch, delete):
-        folder.delete(name)
+    folder.each(folder.delete, filter(own.fullmatch, delete))
     for name in filter(own.fullmatch, publish):
         if folder.exists(f"{STAGING}/{name}"):
-            folder.move(f"{STAGING}/{name}", name)
-    folder.delete(_JOURNAL)
+            folder.publish(f"{STAGING}/{name}", name)
+    folder.delete(journal)

@@ -1,24 +1,32 @@
-"""The connection to MLflow's store: a server, or a database file that it creates safely."""
+"""Sending records to MLflow's store, which is a server or a database file."""
 
 import contextlib
+import itertools
 import logging
 import os
 import re
-import sqlite3
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
-
-import filelock
+from typing import Any, NamedTuple
 
 from .. import privacy
+from .database import create, database_file, tracking_uri
 
-# MLflow would otherwise keep trying a server that is down for four minutes.
-PATIENCE = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1", "MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
+SETTINGS = {
+    # MLflow would otherwise keep trying a server that is down for four minutes.
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_LOGGING_LEVEL": "ERROR",
+}
 MAX_KEY, MAX_VALUE = 250, 5000
+FOR_GOOD = ("INVALID_PARAMETER_VALUE", "INVALID_STATE", "RESOURCE_DOES_NOT_EXIST")
+
+# Without this tag MLflow's pages open on traces of language models instead of on the runs.
+_CLASSIC = {"mlflow.experimentKind": "custom_model_development"}
 
 
 @dataclass
@@ -36,59 +44,60 @@ class RunRecord:
     artifacts: dict[str, bytes] = field(default_factory=dict)
     run_id: str | None = None
     closed: bool = False
+    keys: dict[str, str] = field(default_factory=dict)  # what MLflow knows each name as
 
 
-def tracking_uri() -> str:
-    """Return `MLFLOW_TRACKING_URI`, or else the address of `mlflow.db` in the working folder."""
-    return os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{Path('mlflow.db').absolute()}"
+class Delivery(NamedTuple):
+    """The records with what is still to send, why that is, and what MLflow refused for good."""
+
+    records: Sequence[RunRecord]
+    problem: str
+    refused: list[str]
 
 
-def database_file(uri: str) -> Path | None:
-    """Return the file of an SQLite store."""
-    found = re.fullmatch(r"sqlite:///([^?]+)", uri)
-    return Path(found[1]).absolute() if found else None
+def load() -> Any:
+    """Import MLflow, set up to contact its store alone."""
+    privacy.silence()
+    for name, value in SETTINGS.items():
+        os.environ.setdefault(name, value)
+    import mlflow
+
+    logging.getLogger("alembic").setLevel(logging.WARNING)
+    return mlflow
 
 
 def client(uri: str) -> Any:
     """Return an MLflow client, first creating the database if that is a file."""
-    privacy.silence()
-    for name, value in PATIENCE.items():
-        os.environ.setdefault(name, value)
-    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
-    os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "ERROR")
-    from mlflow import MlflowClient
-
-    logging.getLogger("alembic").setLevel(logging.WARNING)
+    mlflow = load()
     if (file := database_file(uri)) and not file.exists():
-        _create(file)
-    return MlflowClient(uri)
+        create(file)
+    return mlflow.MlflowClient(uri)
 
 
-def _create(file: Path) -> None:
-    """MLflow's migrations survive neither a rival nor a kill, so they run on a draft."""
-    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
-
-    file.parent.mkdir(parents=True, exist_ok=True)
-    with filelock.FileLock(f"{file}.lock"), tempfile.TemporaryDirectory() as scratch:
-        if file.exists():
-            return
-        artifacts = (file.parent / "mlruns").as_uri()
-        SqlAlchemyStore(f"sqlite:///{scratch}/draft.db", artifacts).engine.dispose()
-        copy = Path(f"{file}.draft")
-        copy.unlink(missing_ok=True)
-        with contextlib.closing(sqlite3.connect(f"{scratch}/draft.db")) as draft:
-            draft.execute("VACUUM INTO ?", [str(copy)])
-        copy.replace(file)
+def deliver(experiment: str, records: Sequence[RunRecord], final: bool) -> Delivery:
+    """Send what is new, and end the runs if `final`. Another call sends only what is left."""
+    refused: list[str] = []
+    try:
+        _Connection(experiment, refused).send(records, final)
+    except Exception as error:  # MLflow passes on the errors of every kind of store.
+        return Delivery(records, _describe(error), refused)
+    return Delivery(records, "", refused)
 
 
-class Connection:
-    """Sends records to one MLflow experiment. Its methods raise whatever MLflow does."""
+def _describe(error: Exception) -> str:
+    no_password = re.sub(r"://[^/\s]*@", "://", str(error).strip())
+    return f"{type(error).__name__}: {no_password[:200]}"
 
-    def __init__(self, experiment: str) -> None:
+
+def _for_good(error: Exception) -> bool:
+    return getattr(error, "error_code", None) in FOR_GOOD
+
+
+class _Connection:
+    def __init__(self, experiment: str, refused: list[str]) -> None:
         uri = tracking_uri()
-        self.client = client(uri)
+        self.client, self.refused = client(uri), refused
         self.experiment = self._experiment(experiment, database_file(uri))
-        self.verified: set[str] = set()
 
     def _experiment(self, name: str, file: Path | None) -> str:
         from mlflow.exceptions import MlflowException
@@ -107,9 +116,9 @@ class Connection:
         return found.experiment_id
 
     def send(self, records: Sequence[RunRecord], final: bool) -> None:
-        """Send what is new. After an error, calling it again sends only the rest."""
-        if records[0].run_id and not self._knows(records[0].run_id):
-            for record in records:  # Sending began with another store.
+        """Files go last: they often have a store of their own, which can fail by itself."""
+        if records[0].run_id and not self._active(records[0].run_id):
+            for record in records:  # Sending began with another store, or a run since deleted.
                 record.run_id, record.closed = None, False
         for record in records:
             if record.run_id is None:
@@ -119,49 +128,92 @@ class Connection:
                 name = record.name[:MAX_KEY]
                 run = self.client.create_run(self.experiment, record.started, tags, name)
                 record.run_id = run.info.run_id
-                self.verified.add(run.info.run_id)
-            self._log(record)
+            self._log(record, _entries(record))
+            record.metrics, record.params, record.tags = [], {}, {}
             if final and not record.closed:
                 ended = record.ended or int(time.time() * 1000)
-                self.client.set_terminated(record.run_id, record.status, ended)
+                with self._unless_refused(record.name):
+                    self.client.set_terminated(record.run_id, record.status, ended)
                 record.closed = True
+        self._upload(records)
 
-    def _knows(self, run_id: str) -> bool:
-        from mlflow.exceptions import MlflowException
-
+    def _active(self, run_id: Any) -> bool:
         try:
-            return run_id in self.verified or bool(self.client.get_run(run_id))
-        except MlflowException as error:
-            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+            return self.client.get_run(run_id).info.lifecycle_stage == "active"
+        except Exception as error:
+            if not _for_good(error):
                 raise
             return False
 
-    def _log(self, record: RunRecord) -> None:
-        from mlflow.entities import Metric, Param, RunTag
+    def _log(self, record: RunRecord, entries: Sequence[tuple[str, Any]]) -> None:
+        """One bad entry fails its batch, so a refused batch is halved until that one is alone."""
+        if not entries:
+            return
+        kinds = ("metrics", "params", "tags")
+        batch = {kind: [entry for own, entry in entries if own == kind] for kind in kinds}
+        try:
+            self.client.log_batch(record.run_id, **batch)
+        except Exception as error:
+            if not _for_good(error):
+                raise
+            if len(entries) == 1:
+                self.refused.append(f"{entries[0][1].key} of {record.name} ({_describe(error)})")
+            elif not self._active(record.run_id):
+                self.refused.append(f"{record.name} (its run has been deleted)")
+            else:
+                self._log(record, entries[: len(entries) // 2])
+                self._log(record, entries[len(entries) // 2 :])
 
-        if record.metrics or record.params or record.tags:
-            self.client.log_batch(
-                record.run_id,
-                [Metric(_key(key), *rest) for key, *rest in record.metrics],
-                [Param(_key(key), value[:MAX_VALUE]) for key, value in record.params.items()],
-                [RunTag(_key(key), value[:MAX_VALUE]) for key, value in record.tags.items()],
-            )
-            record.metrics, record.params, record.tags = [], {}, {}
-        for name in list(record.artifacts):
-            *folders, base = _key(name).split("/")
-            with tempfile.TemporaryDirectory() as scratch:
-                Path(scratch, base).write_bytes(record.artifacts[name])
-                self.client.log_artifact(
-                    record.run_id, Path(scratch, base), "/".join(folders) or None
-                )
-            del record.artifacts[name]
+    def _upload(self, records: Sequence[RunRecord]) -> None:
+        errors = []
+        for record in records:
+            for name, key in _keys(record, record.artifacts).items():
+                *folders, base = key.split("/")
+                try:
+                    with self._unless_refused(name), tempfile.TemporaryDirectory() as scratch:
+                        (file := Path(scratch, base)).write_bytes(record.artifacts[name])
+                        self.client.log_artifact(record.run_id, file, "/".join(folders) or None)
+                    del record.artifacts[name]
+                except Exception as error:  # It may be this file alone, for its size.
+                    errors.append(error)
+                    if len(errors) == 3:
+                        raise
+        if errors:
+            raise errors[0]
+
+    @contextlib.contextmanager
+    def _unless_refused(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if not _for_good(error):
+                raise
+            self.refused.append(f"{what} ({_describe(error)})")
 
 
-# Without this tag MLflow's pages open on traces of language models instead of on the runs.
-_CLASSIC = {"mlflow.experimentKind": "custom_model_development"}
+def _entries(record: RunRecord) -> list[tuple[str, Any]]:
+    from mlflow.entities import Metric, Param, RunTag
+
+    keys = _keys(record, [*(row[0] for row in record.metrics), *record.params, *record.tags])
+    return [
+        *(("metrics", Metric(keys[name], *rest)) for name, *rest in record.metrics),
+        *(("params", Param(keys[name], text[:MAX_VALUE])) for name, text in record.params.items()),
+        *(("tags", RunTag(keys[name], text[:MAX_VALUE])) for name, text in record.tags.items()),
+    ]
 
 
-def _key(name: str) -> str:
-    """Return a name that MLflow accepts."""
+def _keys(record: RunRecord, names: Iterable[str]) -> dict[str, str]:
+    """Return a key of its own for each name. A name that MLflow accepts has first claim."""
+    accepted = {name: _accepted(name) for name in names}
+    taken = set(record.keys.values())
+    for name in sorted(accepted.keys() - record.keys, key=lambda n: (accepted[n] != n, n)):
+        numbered = (f"{accepted[name][: MAX_KEY - 8]}-{number}" for number in itertools.count(2))
+        key = next(key for key in itertools.chain([accepted[name]], numbered) if key not in taken)
+        record.keys[name] = key
+        taken.add(key)
+    return {name: record.keys[name] for name in accepted}
+
+
+def _accepted(name: str) -> str:
     steps = (re.sub(r"[^\w\-. ]|^\.+", "_", step) for step in name.split("/") if step)
-    return "/".join(steps)[:MAX_KEY] or "_"
+    return "/".join(steps)[:MAX_KEY].rstrip("/") or "_"

@@ -3,7 +3,6 @@
 import base64
 import contextlib
 import math
-import re
 import threading
 import time
 import uuid
@@ -11,19 +10,20 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from ...datasets.errors import InputError
 from ..experiments.sweeps import flatten, spell
 from ..progress import notice
 from ..storage.files import Folder
 from ..storage.formats import Format
-from .mlflow_store import Connection, RunRecord
+from . import background
+from .mlflow_store import RunRecord
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-UNSENT = Format("tracking", 1)
+UNSENT = Format("tracking", 2)  # Version 1 lacks `keys`, which may be left out.
 OUTBOX = ".unsent"
 SEND_SECONDS = 60.0
-CONNECT_SECONDS = 20.0  # after this, a job connects in the background
 
 
 class TrackedRun:
@@ -70,39 +70,40 @@ class TrackedRun:
         """Mark the run as failed."""
         self._record.status = "FAILED"
 
+    @contextlib.contextmanager
+    def sending(self) -> Iterator[None]:
+        """Send the job's records during a block, which must not record anything itself."""
+        if not self._sender.enabled:
+            yield
+            return
+        thread = threading.Thread(target=self._sender.send, args=[False], daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            thread.join()
+
 
 class _Sender:
     def __init__(self, experiment: str, enabled: bool) -> None:
         self.experiment, self.enabled = experiment, enabled
         self.records: list[RunRecord] = []
-        self.connection: Connection | None = None
         self.due = time.monotonic() + SEND_SECONDS
         self.problem = ""
-        # Importing MLflow and creating its database take seconds, best spent while workers work.
-        self.early = threading.Timer(CONNECT_SECONDS, self._connect)
-        self.early.daemon = True
-
-    def _connect(self) -> None:
-        with contextlib.suppress(Exception):  # `send` tries again, and reports.
-            self.connection = Connection(self.experiment)
 
     def send_if_due(self) -> None:
         if self.enabled and time.monotonic() > self.due:
-            sent = self.send(final=False)
-            self.due = time.monotonic() + SEND_SECONDS * (1 if sent else 10)
+            self.send(final=False)
 
     def send(self, final: bool) -> bool:
-        self.early.cancel()
-        if self.early.is_alive():
-            self.early.join()
-        try:
-            self.connection = self.connection or Connection(self.experiment)
-            self.connection.send(self.records, final)
-        except Exception as error:  # MLflow passes on the errors of every kind of store.
-            no_password = re.sub(r"://[^/\s]*@", "://", str(error).strip())
-            self.problem = f"{type(error).__name__}: {no_password[:200]}"
-            return False
-        return True
+        left, self.problem, refused = background.deliver(self.experiment, self.records, final)
+        for record, rest in zip(self.records, left, strict=True):
+            vars(record).update(vars(rest))
+        if refused:
+            more = f", and {len(refused) - 3:,} more" if refused[3:] else ""
+            notice(f"MLflow refuses these, so they are left out: {'; '.join(refused[:3])}{more}.")
+        self.due = time.monotonic() + SEND_SECONDS * (10 if self.problem else 1)
+        return not self.problem
 
 
 def _now() -> int:
@@ -117,13 +118,12 @@ def track(
     sender = _Sender(experiment, enabled)
     parent = TrackedRun(sender, job, None)
     if enabled:
-        sender.early.start()
+        background.start()
     try:
         yield parent
     except BaseException as error:
-        sender.early.cancel()
         sender.records[0].status = "FAILED" if isinstance(error, Exception) else "KILLED"
-        # A job that is refused or interrupted early should end at once, not start MLflow.
+        # A job that is refused or interrupted early should end at once, and leave no record.
         if sender.records[0].run_id:
             sender.send(final=True)
         raise
@@ -147,18 +147,25 @@ def _save(sender: _Sender, folder: Folder, name: str) -> None:
 
 
 def resend(folder: Folder) -> int:
-    """Send the records that wait in a folder, and return how many jobs went."""
+    """Send the records that wait in a folder, and return how many jobs went.
+
+    Those of one job never hold up another's.
+    """
     sent = 0
     for file in sorted(name for name in folder.listing(OUTBOX) if name.endswith(".json")):
-        content = folder.read_json(file, UNSENT)
+        try:
+            content = folder.read_json(file, UNSENT)
+        except InputError as error:
+            notice(str(error))
+            continue
         sender = _Sender(content["experiment"], True)
         for fields in content["records"]:
             artifacts = {key: base64.b64decode(text) for key, text in fields["artifacts"].items()}
             sender.records.append(RunRecord(**fields | {"artifacts": artifacts}))
-        if not sender.send(final=True):
+        if sender.send(final=True):
+            folder.delete(file)
+            sent += 1
+        else:
             _save(sender, folder, file.removeprefix(f"{OUTBOX}/").removesuffix(".json"))
             notice(f"MLflow still does not take the records ({sender.problem}).")
-            break
-        folder.delete(file)
-        sent += 1
     return sent

@@ -82,6 +82,12 @@ def test_the_image_copies_files_that_exist():
     lines = (INFRA / "Dockerfile").read_text().splitlines()
     copied = [name for line in lines if line.startswith("COPY") for name in line.split()[1:-1]]
     allowed = (INFRA / "Dockerfile.dockerignore").read_text().split()
-    assert len(copied) == 8
+    assert len(copied) == 9
     for name in copied:
         assert (INFRA.parent / name).exists() and f"!{name}" in allowed
+
+
+def test_the_image_tells_the_launcher_where_its_user_lives():
+    lines = (INFRA / "Dockerfile").read_text().splitlines()
+    home = [line for line in lines if line.startswith("WORKDIR")][-1].split()[1]
+    assert any(line.startswith(f"ENV HOME={home} ") for line in lines)

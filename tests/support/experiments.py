@@ -20,7 +20,7 @@ QUICK_FLAGS = ["--serial", "--no-track", "--no-report"]
 
 # A user's policy that draws random numbers and keeps state, and can be told to misbehave.
 POLICY = """
-    import ctypes, os
+    import ctypes, gc, os, time
     from dataclasses import dataclass
 
     from courierlab.policies.decision import Decision
@@ -51,7 +51,15 @@ POLICY = """
             if self.fault == "raise":
                 raise KeyError("[bold]no such courier[/bold]")
             if self.fault == "hang":  # in C, holding the interpreter's lock
-                ctypes.PyDLL(None).sleep(600)
+                watchdog = next(o for o in gc.get_objects() if type(o).__name__ == "_Watchdog")
+                assert watchdog.deadline, "no time limit is running"
+                watchdog.allow(watchdog.deadline - time.monotonic() - 2998)  # the last seconds
+                ctypes.PyDLL(None).sleep(3600)
+            if self.fault == "hoard":  # memory, until it is stopped
+                held = []
+                while len(held) < 120:
+                    held.append(b"x" * 50_000_000)
+                time.sleep(3600)
             if self.fault == "die":
                 os._exit(7)
             if self.fault == "die once" and not os.path.exists(self.marker):

@@ -7,6 +7,15 @@ import threading
 
 from courierlab.pipeline import privacy
 
+# Under these an S3 client asks no host for credentials or a region.
+S3_CLIENT = {
+    "AWS_ACCESS_KEY_ID": "testing",
+    "AWS_SECRET_ACCESS_KEY": "testing",
+    "AWS_REGION": "us-east-1",
+    "AWS_ENDPOINT_URL": "http://127.0.0.1:9",
+    "AWS_EC2_METADATA_DISABLED": "true",
+}
+
 
 def free_port() -> int:
     with socket.create_server(("127.0.0.1", 0)) as taken:
@@ -14,8 +23,11 @@ def free_port() -> int:
 
 
 @contextlib.contextmanager
-def s3_bucket(name: str):
-    """Serve S3 with one bucket, and point this process's clients at it."""
+def s3_bucket(name: str, only: str | None = None):
+    """Serve S3 with one bucket, and point this process's clients at it.
+
+    With `only`, it answers as AWS does to credentials that are limited to that prefix.
+    """
     import logging
 
     import boto3
@@ -28,9 +40,28 @@ def s3_bucket(name: str):
     try:
         with privacy.environment({"AWS_ENDPOINT_URL": endpoint}):
             boto3.client("s3", endpoint_url=endpoint).create_bucket(Bucket=name)
+            if only:
+                server._server.app = _limited(server._server.app, name, only)
             yield f"s3://{name}"
     finally:
         server.stop()
+
+
+def _limited(app, bucket, prefix):
+    from werkzeug import Request, Response
+
+    denied = Response("<Error><Code>AccessDenied</Code><Message>No</Message></Error>", 403)
+
+    @Request.application
+    def limited(request):
+        key = request.path.removeprefix(f"/{bucket}").removeprefix("/")
+        key = key or request.args.get("prefix", "")
+        if not key.startswith(f"{prefix}/") and "delete" not in request.args:
+            return denied
+        answer = Response.from_app(app, request.environ, buffered=True)
+        return denied if answer.status_code == 404 else answer
+
+    return limited
 
 
 @contextlib.contextmanager

@@ -90,7 +90,7 @@ CROWD = option(int, "N", "Which crowd realisation.", 0)
 SEED = option(int, "N", "Of the random numbers; default 1.")
 TRACKING = {"no_track": switch("--no-track", "Record nothing in MLflow.")}
 JOB = {
-    "workers": option(int, "N", "Cores of this machine to use; by default, all."),
+    "workers": option(int, "N", "Cores of this machine to use; by default, up to all."),
     "address": option(str, "HOST:PORT", "Use this Ray cluster; `auto` finds it."),
     "serial": switch("--serial", "Stay in one process, for debuggers."),
     **TRACKING,

@@ -1,17 +1,16 @@
 """`--dry-run`: count an experiment's runs, and estimate time and disk from a small sample."""
 
-import os
 import statistics
 import time
-from collections import Counter, defaultdict
 from typing import Any, NamedTuple
 
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ....datasets.randomness.streams import stream
 from ...execution.batches import run_batch
-from ...execution.evaluation import Run
+from ...execution.evaluation import Runs
 from ...execution.executor import Executor
 from ...execution.shared import Shared
 from ...execution.tasks import Batch, Task
@@ -75,34 +74,37 @@ def dry_run(
     executor = Executor(workers, address, serial)
     experiment = load_experiment(experiment)
     runs, table = planned_runs(experiment), scan(output_folder(experiment, out), "runs")
-    stored = set() if table is None else set(table.select(ID).collect()[ID])
-    missing = [run for run in runs if run.identity(experiment.seed, experiment.keep) not in stored]
+    missing = runs
+    if table is not None:
+        stored = table.select(ID).collect().to_series().implode()
+        new = ~runs.ids(experiment.seed, experiment.keep).is_in(stored)
+        missing = Runs(runs.pairs, runs.table.filter(new))
     samples, problems = _sample(experiment, missing)
     everything = [sample for found in samples.values() for sample in found]
     seconds = size = 0.0
-    for pair, count in Counter(run[:2] for run in missing).items():
+    for number, count in missing.table["pair"].value_counts().sort("pair").iter_rows():
+        pair = runs.pairs[number]
         alike = samples.get(pair) or [s for p in samples if p[1] is pair[1] for s in samples[p]]
         seconds += count * statistics.fmean(cost for cost, _ in alike or everything)
         size += count * statistics.fmean(written for _, written in alike or everything)
-    cores = None if executor.address else 1 if serial else workers or os.cpu_count()
+    cores = None if executor.address else workers or executor.local.cores
     return DryRun(len(runs), len(missing), seconds, cores, int(size), len(everything), problems)
 
 
 def _sample(
-    experiment: Experiment, runs: list[Run]
+    experiment: Experiment, runs: Runs
 ) -> tuple[dict[Any, list[tuple[float, float]]], list[str]]:
     """Return the seconds and bytes of some runs, by scenario and policy: one of each first."""
-    chosen: defaultdict[Any, list[Run]] = defaultdict(list)
-    for index in stream(experiment.seed, "dry run").permutation(len(runs)):
-        if len(picks := chosen[runs[index][:2]]) < SAMPLES_PER_PAIR:
-            picks.append(runs[index])
-    turns = [
-        picks[i] for i in range(SAMPLES_PER_PAIR) for picks in chosen.values() if i < len(picks)
-    ]
+    shuffled = runs.table[stream(experiment.seed, "dry run").permutation(len(runs))]
+    turns = (
+        shuffled.with_columns(turn=pl.int_range(pl.len()).over("pair"))
+        .filter(pl.col("turn") < SAMPLES_PER_PAIR)
+        .sort("turn", maintain_order=True)
+    )
     samples: dict[Any, list[tuple[float, float]]] = {}
     problems, spent, started = {}, 0.0, time.monotonic()
     limit = min(experiment.time_limit or LONGEST_SAMPLE, LONGEST_SAMPLE)
-    for scenario, policy, day, crowd in turns[:MAX_SAMPLES]:
+    for scenario, policy, day, crowd in Runs(runs.pairs, turns.head(MAX_SAMPLES)):
         held = Shared("", scenario.world), Shared("", policy.recipe)
         task = Task(scenario.name, day, crowd, policy.name, "", *held, scenario.name + policy.name)
         done = run_batch(None, Batch([task], experiment.seed, experiment.keep, limit))

@@ -8,7 +8,7 @@ import polars as pl
 
 from ....datasets.errors import InputError, suggest
 from ....datasets.randomness.streams import DayKey
-from ...execution.evaluation import Run, check_pairs, crossed
+from ...execution.evaluation import Runs, check_pairs
 from ...execution.exchanges import EXCHANGES
 from ...execution.executor import Executor
 from ...experiments.experiment import Experiment, ExperimentLike, load_experiment
@@ -16,12 +16,13 @@ from ...experiments.manifest import FILE, Manifest
 from ...experiments.plausibility import check_sense
 from ...experiments.results import FAILURES_FILE, Results
 from ...progress import notice
+from ...storage.columns import KEYS
 from ...storage.files import Folder, PathLike
 from ...storage.parts import RESULTS
 from ...storage.store import FAILURES
 from ..setup import Job
 from .racing import race
-from .report import DERIVED, summarise, track_results
+from .report import DERIVED, REPORT, summarise, track_results, write_page
 
 
 def output_folder(experiment: Experiment, out: PathLike | None) -> Folder:
@@ -29,11 +30,12 @@ def output_folder(experiment: Experiment, out: PathLike | None) -> Folder:
     return Folder(out or "results/" + (re.sub(r"[^\w.-]+", "-", experiment.name).strip(".") or "-"))
 
 
-def planned_runs(experiment: Experiment) -> list[Run]:
+def planned_runs(experiment: Experiment) -> Runs:
     """Return all the runs of an experiment. Raises InputError if some cannot work."""
-    runs = crossed(experiment.scenarios, experiment.policies, experiment.days, experiment.crowds)
-    check_pairs(experiment.scenarios, experiment.policies, experiment.seed)
-    check_sense(experiment.scenarios, experiment.seed)
+    scenarios, policies = experiment.scenarios, experiment.policies
+    runs = Runs.crossed(scenarios, policies, experiment.days, experiment.crowds)
+    check_pairs(scenarios, policies, experiment.seed)
+    check_sense(scenarios, experiment.seed)
     return runs
 
 
@@ -54,7 +56,7 @@ def run(
     Args:
         experiment: An experiment file, or a mapping of the same shape.
         out: A folder or `s3://bucket/prefix`; by default `results/NAME`.
-        workers: Cores of this machine to use; by default, all.
+        workers: Cores of this machine to use; by default, as many as the job is worth.
         address: A Ray cluster to use instead, as `HOST:PORT` or "auto".
         serial: Stay in this process. Give at most one of `workers`, `address` and `serial`.
         track: Record the job in MLflow.
@@ -76,7 +78,7 @@ def run(
     with Job(name, "run", folder, executor, track, store=folder, experiment=experiment) as job:
         for file in (*DERIVED, *folder.listing(EXCHANGES)):
             folder.delete(file)
-        _keep_only(job, {run.identity(experiment.seed, keep) for run in runs})
+        _keep_only(job, runs.ids(experiment.seed, keep))
         manifest.write(folder)
         do = partial(job.evaluate_runs, keep=keep, progress=name)
         if experiment.stopping:
@@ -90,13 +92,17 @@ def run(
         manifest.finished = True
         manifest.write(folder)
         results = Results(folder, manifest, job.computed)
-        files = summarise(results, report)
+        files = summarise(results)
         if track:
             track_results(job.tracker, results, experiment.params(), files)
+        if report:
+            with job.tracker.sending():
+                page = write_page(results)
+            job.tracker.artifact(REPORT, page)
     return results
 
 
-def _keep_only(job: Job[Folder], ids: set[str] | None = None) -> None:
+def _keep_only(job: Job[Folder], ids: pl.Series | None = None) -> None:
     if moved := job.keep_only(ids):
         notice(
             f"{moved:,} stored runs are not this experiment's: its settings, data or code have "
@@ -112,8 +118,10 @@ def _with_commands(failures: pl.DataFrame, experiment: Experiment) -> pl.DataFra
         keys = ["--scenario", scenario, "--day", day, "--crowd", str(crowd), "--policy", policy]
         return shlex.join(["courierlab", "run", experiment.file, "--serial", *keys])
 
-    commands = [command(*row[:4]) for row in failures.iter_rows()]
-    return failures.with_columns(command=pl.Series(commands, dtype=pl.String))
+    commands = [pl.Series(dtype=pl.String)]
+    for rows in failures.select(KEYS).iter_slices():
+        commands.append(pl.Series([command(*row) for row in rows.iter_rows()]))
+    return failures.with_columns(command=pl.concat(commands))
 
 
 def repeat(

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from ....datasets.randomness.streams import stream
 from ....workers.outcome import WORLD
 from ...analysis.stopping import Race, Stopping
-from ...execution.evaluation import Evaluation, Run, crossed
+from ...execution.evaluation import Evaluation, Run, Runs
 from ...experiments.experiment import Experiment
 from ...experiments.manifest import Manifest
 from ...storage.columns import KEYS, describe, headline
-from ...storage.store import stack
+from ...storage.store import KEY_TYPES, stack
 
 
 def race(
@@ -40,17 +40,19 @@ def race(
         for scenario, state in live.items():
             running = [policy for policy in experiment.policies if policy.name in state.running]
             new_days = days[scenario][state.spent : state.next_look]
-            runs += crossed([scenario], running, new_days, experiment.crowds)
-        rounds.append(do(runs))
-        rows = rounds[-1].table("runs")
+            runs.append(Runs.crossed([scenario], running, new_days, experiment.crowds))
+        rounds.append(do(Runs.joined(runs)))
+        rows = rounds[-1].scan("runs")
+        rows = pl.LazyFrame(schema=KEY_TYPES) if rows is None else rows
         for scenario, state in live.items():
             own = rows.filter(pl.col("scenario") == scenario.name)
-            measured = [column.name for column in own if column.null_count() < own.height]
+            counts = own.select(pl.all().count()).collect(engine="streaming")
+            measured = [column.name for column in counts if column.item()]
             metric = headline(measured, experiment.metric)
             sign = -1 if metric and describe(metric).better == "higher" else 1
             loss = sign * pl.col(metric) if metric else pl.lit(None)
             seen[scenario].append(
-                own.select(*KEYS, pl.col(f"^{WORLD}$"), loss=loss.cast(pl.Float64))
+                own.select(*KEYS, pl.col(f"^{WORLD}$"), loss=loss.cast(pl.Float64)).collect()
             )
             so_far = days[scenario][: state.next_look]
             table = stack(seen[scenario])

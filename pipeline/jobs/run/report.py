@@ -42,13 +42,14 @@ def report(folder: PathLike, *, track: bool = True) -> Results | None:
             with Store(place):  # It clears up after a killed command.
                 results = Results(place, Manifest.read(place))
             summarise(results)
+            write_page(results)
         if track and (sent := resend(place)):
             notice(f"Sent MLflow the records of {count(sent, 'earlier job')}.")
     return results
 
 
-def summarise(results: Results, page: bool = True) -> list[str]:
-    """Write the comparison, the checks and the report. Return the names of the files."""
+def summarise(results: Results) -> list[str]:
+    """Write the comparison and the checks. Return the names of the files."""
     folder, comparison = results.folder, results.comparison
     about = {"units": units("runs", comparison["metric"].unique(maintain_order=True))}
     about |= {"level": results.manifest.level}
@@ -57,12 +58,15 @@ def summarise(results: Results, page: bool = True) -> list[str]:
     if results.manifest.checks:
         folder.write_table(CHECKS, results.checks, RESULTS)
         files.append(CHECKS)
-    if page:
-        from ...reporting.experiment_page import experiment_page
-
-        folder.write_bytes(REPORT, experiment_page(results).encode())
-        files.append(REPORT)
     return files
+
+
+def write_page(results: Results) -> bytes:
+    """Write the report, and return it."""
+    from ...reporting.experiment_page import experiment_page
+
+    results.folder.write_bytes(REPORT, page := experiment_page(results).encode())
+    return page
 
 
 def track_results(

@@ -32,6 +32,16 @@ def solve_exactly(problem: RouteProblem, settings: RouteSearch, rider_cost: floa
     solver.parameters.num_workers, solver.parameters.random_seed = 1, settings.seed % 2**31
     solver.parameters.max_time_in_seconds = settings.time_limit or 0.0
     status = solver.solve(model)
+    if status == cp_model.INFEASIBLE:
+        raise InputError(
+            f"{problem.name}: the exact model has no solution. It rounds times and sizes to "
+            f"1/{SCALE:,} on the safe side, and an order meets a limit more narrowly than that. "
+            "Ease the limit a little, or use the lns solver."
+        )
+    if status == cp_model.MODEL_INVALID:
+        raise InputError(
+            f"{problem.name}: its numbers are too large for the exact model. Use the lns solver."
+        )
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         raise InputError(
             f"{problem.name}: the exact model found no routes in {solver.wall_time:.1f} s. "

@@ -21,11 +21,10 @@ from support.servers import s3_bucket
 SCRIPT = Path(__file__).parents[3] / "infra" / "local_cluster.py"
 HUNG = 3600  # seconds: only to end a test that would never end
 
-# On node-1 it stalls in its third run, so that the node is sure to die with work in hand.
+# On node-1 it stalls, so that the node is sure to die with work in hand. Node-2 waits for that.
 STALLING = """
 
-import itertools, pathlib, sys, time
-RUNS = itertools.count()
+import pathlib, sys, time
 
 class Stalling(Dice):
     def start(self, context):
@@ -35,11 +34,11 @@ class Stalling(Dice):
             assert "py_modules_files" in courierlab.workers.__file__, "not the driver's code"
             here = ray.get_runtime_context().get_node_id()
             name = next(node["NodeName"] for node in ray.nodes() if node["NodeID"] == here)
-            if name == "node-1" and next(RUNS) == 3:
+            if name == "node-1":
                 pathlib.Path(self.marker).touch()
                 time.sleep(86_400)
-            if name == "node-2" and not os.path.exists(self.marker):
-                time.sleep(1)
+            while not os.path.exists(self.marker):
+                time.sleep(0.1)
         return super().start(context)
 """
 
@@ -122,6 +121,16 @@ def test_other_jobs_give_on_the_cluster_what_they_give_in_one_process(cluster, j
     there, here = (pl.read_parquet(tmp_path / out / file) for out in ways)
     assert there.height > 1
     assert_frame_equal(there, here, check_exact=True)
+
+
+def test_an_environment_that_the_nodes_cannot_set_up_is_an_error_message(cluster, tmp_path):
+    _, environment, _ = cluster
+    job = {"runtime_env": {"py_modules": [(tmp_path / "absent.zip").as_uri()]}}
+    environment = environment | {"RAY_JOB_CONFIG_JSON_ENV_VAR": json.dumps(job)}
+    command = [*COMMAND, "run", write_experiment(tmp_path), "--no-track"]
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "Error: Ray could not set up" in done.stderr and "absent.zip" in done.stderr
 
 
 def test_a_submitted_job_survives_the_loss_of_a_node(cluster, bucket, tmp_path):

@@ -1,41 +1,79 @@
-"""A second process compiles policies while the first compiles the engine."""
+"""Helpers compile policies while this process compiles the engine, and the result travels."""
 
 import os
 import time
+from pathlib import Path
 
 import numba
 import psutil
 
+from courierlab.datasets.kernel_cache import cache_folders
 from courierlab.datasets.randomness.streams import DayKey
 from courierlab.datasets.sources.city import City
-from courierlab.pipeline.execution.compiling import fill_cache
-from courierlab.policies.dispatch.anticipate import policy as anticipate
+from courierlab.pipeline.execution import compiling, ray_session
+from courierlab.pipeline.execution.compiling import Piece, fill_cache
+from courierlab.pipeline.execution.local import Local
+from courierlab.policies.dispatch import nearest
+from courierlab.workers.run import warm_up
 from courierlab.workers.simulation import rehearse, simulate
 
 DAY = City(orders_per_day=20).open().day(DayKey(1, "a"))
 
 
 def test_a_rehearsal_compiles_the_very_version_that_a_run_uses():
-    simulate(DAY, anticipate.Anticipate())
-    used = list(anticipate._decide.signatures)
-    rehearse(DAY, anticipate.Anticipate())
-    assert anticipate._decide.signatures == used
+    kernel = nearest._assign
+    simulate(DAY, nearest.Nearest())
+    used = list(kernel.signatures)
+    rehearse(DAY, nearest.Nearest())
+    assert used and kernel.signatures == used
 
 
-def test_a_child_starts_on_the_policy_once_compiling_begins_and_is_ended_after(tmp_path):
-    parent, note = os.getpid(), tmp_path / "child"
+def test_a_helper_takes_a_policy_once_compiling_begins_and_not_before(tmp_path, capsys):
+    note, local = tmp_path / "helper", Local(cores=2)
 
-    class Slow:
+    class Noting:
         def start(self, context):
-            if os.getpid() != parent:
-                note.with_suffix(".new").write_text(str(os.getpid()))
-                note.with_suffix(".new").rename(note)
-                time.sleep(600)
+            note.with_suffix(".new").write_text(str(os.getpid()))
+            note.with_suffix(".new").rename(note)
+            return lambda view: None
+
+    class Compiling:
+        def start(self, context):
             numba.njit(lambda: 1)()
-            deadline = time.monotonic() + 120
-            while not note.exists() and time.monotonic() < deadline:
+            while not note.exists():
                 time.sleep(0.05)
             return lambda view: None
 
-    fill_cache([(DAY, Slow())], second_core=True)
-    assert not psutil.pid_exists(int(note.read_text()))
+    warm_up(DAY, Noting())
+    fill_cache([Piece("warm", DAY, Noting())] * 2, local)
+    assert not local.helped and int(note.read_text()) == os.getpid()
+    note.unlink()
+    try:
+        fill_cache([Piece("one", DAY, Compiling()), Piece("other", DAY, Noting())], local)
+        (helper,) = (each._process.pid for each in local._helpers)
+    finally:
+        local.dismiss()
+    assert not psutil.pid_exists(helper)
+    assert "2 of 2" in capsys.readouterr().err
+
+
+def test_a_long_compile_is_shown(monkeypatch, capsys):
+    monkeypatch.setattr(compiling, "QUIET_SECONDS", -1.0)
+
+    def function():
+        return 1
+
+    function.__module__ = nearest.__name__
+    with compiling.compiling_shown():
+        numba.njit(function)()
+    assert "now in policies.dispatch.nearest" in capsys.readouterr().err
+
+
+def test_kernels_cached_outside_the_install_travel_beside_their_source(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "elsewhere"))
+    (cache,) = cache_folders(Path(nearest.__file__).parent)
+    cache.mkdir(parents=True)
+    (cache / "nearest.kernel.nbc").write_text("compiled")
+    sent = ray_session.copy_package(tmp_path / "sent") / "policies" / "dispatch"
+    assert (sent / "__pycache__" / "nearest.kernel.nbc").read_text() == "compiled"
+    assert (sent / "nearest.py").read_text() == Path(nearest.__file__).read_text()

@@ -1,93 +1,42 @@
-"""Whatever stops the driver, the same command finishes the job with the same rows.
+"""Whatever stops a job, the same command finishes it with the same rows.
 
-COURIERLAB_KILLS=20 gives the long form, in which every fourth driver runs on Ray.
+`benchmarks/kills.py` has the long form, with Ray too.
 """
 
 import contextlib
 import os
-import random
 import resource
-import signal
 import sqlite3
 import subprocess
 import sys
-import time
 
-import polars as pl
-import psutil
 import pytest
 
-from courierlab.pipeline import run
-from support import eager_driver
-from support.experiments import QUICK, assert_same_rows, write_experiment
-
-KILLS = int(os.environ.get("COURIERLAB_KILLS", 3))
-RUNS = 80
-TABLES = ("runs", "hours", "places", "orders")
+from support.experiments import assert_same_rows
+from support.kills import RUNS, TABLES, assert_resumes, assert_survives_a_kill, drive, unbroken_job
+from support.servers import s3_bucket
 
 
 @pytest.fixture(scope="module")
 def job(tmp_path_factory):
-    """An experiment file, and the folder of an undisturbed run of it."""
-    folder = tmp_path_factory.mktemp("faults")
-    file = write_experiment(folder, 'keep = "orders"', days=RUNS // 4)
-    run(file, folder / "whole", **QUICK)
-    return file, folder / "whole"
+    return unbroken_job(tmp_path_factory.mktemp("faults"))
 
 
-def start(file, out, where=("--serial",), **options):
-    command = [sys.executable, "-P", eager_driver.__file__, "run", file, "--out", out, *where]
-    command += ["--no-track", "--no-report"]
-    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **options)
-
-
-def wait_for_files(driver, out, count):
-    """Return once `count` different files have been seen in `runs`, or the driver has ended."""
-    seen = set()
-    while len(seen) < count and driver.poll() is None:
-        seen |= set(out.glob("runs/part-*"))
-        time.sleep(0.005)
-
-
-def assert_resumes(job, out):
-    stored = sum(pl.read_parquet(file).height for file in out.glob("runs/*.parquet"))
-    for file in out.rglob("*.parquet"):
-        pl.read_parquet(file)  # Every file is whole.
-    results = run(job[0], out, **QUICK)
-    assert results.computed <= RUNS - stored
-    assert_same_rows(out, job[1], TABLES)
-    assert not [*out.rglob(".unfinished-*"), *out.glob(".staging/**/*.*")]
-    return stored
-
-
-@pytest.mark.parametrize("seed", range(KILLS))
-def test_a_killed_driver_loses_doubles_and_changes_no_row(seed, job, tmp_path):
-    rng = random.Random(seed)
-    with start(job[0], tmp_path, ("--workers", "2") if seed % 4 == 3 else ("--serial",)) as driver:
-        wait_for_files(driver, tmp_path, rng.randint(1, 10))
-        time.sleep(rng.uniform(0, 0.08))
-        helpers = psutil.Process(driver.pid).children(recursive=True)
-        driver.kill()
-    assert driver.returncode == -signal.SIGKILL
-    assert_resumes(job, tmp_path)
-    names = set()
-    for each in helpers:  # Ray's two idle agents take a minute or more to end by themselves.
-        with contextlib.suppress(psutil.NoSuchProcess):
-            if each.status() != psutil.STATUS_ZOMBIE:
-                names.add(each.name())
-            each.kill()
-    assert not names & {"raylet", "gcs_server"}
+@pytest.mark.parametrize(
+    ("way", "victim", "in_s3"),
+    [("serial", "driver", False), ("helpers", "driver", True), ("helpers", "worker", False)],
+)
+def test_a_kill_loses_doubles_and_changes_no_row(way, victim, in_s3, job, tmp_path):
+    with s3_bucket("faults") if in_s3 else contextlib.nullcontext(tmp_path) as place:
+        _, stored = assert_survives_a_kill(job, f"{place}/out", way, victim, seed=0)
+    assert (stored == RUNS) == (victim == "worker")
 
 
 def test_ctrl_c_says_how_to_go_on(job, tmp_path):
-    listen = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
-    with start(job[0], tmp_path, preexec_fn=listen) as driver:  # Background jobs inherit "ignore".
-        wait_for_files(driver, tmp_path, 2)
-        driver.send_signal(signal.SIGINT)
-        message = driver.stderr.read()
-    assert (driver.returncode, "the same command" in message) == (130, True)
+    status, message = drive(job, tmp_path, "serial", "interrupt", 30)
+    assert (status, "the same command" in message) == (130, True)
     assert "Traceback" not in message
-    assert_resumes(job, tmp_path)
+    assert 0 < assert_resumes(job, tmp_path) < RUNS
 
 
 def test_a_full_disk_leaves_only_whole_files(job, tmp_path):
@@ -97,9 +46,8 @@ def test_a_full_disk_leaves_only_whole_files(job, tmp_path):
         resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
 
     no_bytecode = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}  # It would be cut short too.
-    with start(job[0], tmp_path, preexec_fn=small_disk, env=no_bytecode) as driver:
-        message = driver.stderr.read()
-    assert (driver.returncode, "Free some space" in message) == (1, True)
+    status, message = drive(job, tmp_path, "serial", preexec_fn=small_disk, env=no_bytecode)
+    assert (status, "Free some space" in message) == (1, True)
     assert not list(tmp_path.rglob(".unfinished-*"))
     assert 0 < assert_resumes(job, tmp_path) < RUNS
 

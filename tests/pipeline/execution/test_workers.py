@@ -1,15 +1,28 @@
 """Jobs on a real Ray: the same results as in one process, whatever happens to the workers."""
 
 import os
+import socket
+import subprocess
+import sys
 import time
 
 import polars as pl
+import psutil
 import pytest
 from polars.testing import assert_frame_equal
 
-from courierlab.pipeline import run
+from courierlab.pipeline import Results, run
+from courierlab.pipeline.execution import executor as executing
+from courierlab.pipeline.storage import store
 from courierlab.workers.outcome import TIMINGS
-from support.experiments import QUICK, assert_same_rows, first_minute, write_experiment
+from support.experiments import (
+    QUICK,
+    assert_same_rows,
+    first_minute,
+    own_environment,
+    small,
+    write_experiment,
+)
 
 ON_RAY = {"workers": 2, "track": False, "report": False}
 
@@ -56,10 +69,54 @@ def test_a_killed_worker_is_retried_and_two_workers_equal_one_process(executor, 
     assert_frame_equal(*untimed, check_exact=True)
 
 
-def test_a_run_that_always_kills_its_process_fails_alone(executor, tmp_path):
+def test_a_run_that_always_kills_its_process_fails_alone(executor, tmp_path, monkeypatch):
+    monkeypatch.setattr(executing, "RETRIES", 1)
     dice = f'fault = "die"\non_minute = {first_minute("0005")}'
     results = run(
         write_experiment(tmp_path, "", dice, days=6, crowds=1), tmp_path / "out", **ON_RAY
     )
     assert results.failures.select("day", "policy", "kind").rows() == [("0005", "dice", "crash")]
     assert results.count == 11
+
+
+def test_workers_write_the_rows_and_the_driver_sees_only_the_first(executor, tmp_path, monkeypatch):
+    """Those of the batches sent before the store has any columns to tell the workers of."""
+    seen, add = [], store.Store.add
+    monkeypatch.setattr(store, "STAGED_BYTES", 0)
+    monkeypatch.setattr(store, "MAX_SMALL_PARTS", 3)
+    experiment = small(days=20, keep="moves")
+    run(experiment, tmp_path / "serial", **QUICK)
+    monkeypatch.setattr(store.Store, "add", lambda s, t: seen.append(t["runs"].height) or add(s, t))
+    run(experiment, tmp_path / "ray", **ON_RAY)
+    assert sum(seen) <= 4
+    assert len(list(tmp_path.glob("ray/runs/*"))) == 1
+    assert_same_rows(tmp_path / "ray", tmp_path / "serial", ["runs", "places", "orders", "moves"])
+
+
+def test_a_job_that_chooses_ray_loses_only_the_run_that_exhausts_the_memory(tmp_path):
+    memory = psutil.virtual_memory()
+    if memory.available < 10e9:
+        pytest.skip("it needs 10 GB of free memory")
+    dice = f'fault = "hoard"\non_minute = {first_minute("0004")}'
+    file = write_experiment(tmp_path, "", dice, days=4, crowds=1)
+    script = (
+        "from courierlab.pipeline import run; from courierlab.pipeline.execution import executor;"
+        "executor.cores = lambda: 2; executor.RAY_SECONDS = 0;"
+        f"run({str(file)!r}, 'out', track=False, report=False)"
+    )
+    threshold = f"{1 - (memory.available - 3e9) / memory.total:.3f}"
+    environment = own_environment(RAY_memory_usage_threshold=threshold)
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
+    results = Results.open(tmp_path / "out")
+    assert (results.count, results.failures["day"].to_list()) == (7, ["0004"])
+    assert "out of memory" in results.failures["message"].item()
+
+
+def test_a_client_address_without_the_client_names_the_extra(tmp_path):
+    script = "import sys; sys.modules['grpc'] = None; import courierlab.pipeline.cli as c; c.main()"
+    with socket.create_server(("127.0.0.1", 0)) as head:
+        address = f"ray://127.0.0.1:{head.getsockname()[1]}"
+        arguments = ["run", write_experiment(tmp_path), "--address", address, "--no-track"]
+        command = [sys.executable, "-c", script, *arguments]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, "`cluster` extra" in done.stderr) == (2, True), done.stderr

@@ -103,3 +103,10 @@ def test_a_run_that_the_format_cannot_state_is_refused(
     finished = cli("export", tmp_path / "out", "--to", tmp_path / "to")
     assert finished.status == 2 and reason in finished.err
     assert not (tmp_path / "to").exists()
+
+
+def test_a_swept_policy_gets_a_folder_that_the_evaluator_can_take(data, tmp_path):
+    """It splits each argument, such as `input_dir=FOLDER`, into two at "="."""
+    run(data, tmp_path / "out", {"p": {"use": "nearest", "sweep": {"interval": [1, 2]}}})
+    folders = pipeline.export(tmp_path / "out", tmp_path / "to")["folder"]
+    assert folders.n_unique() == 4 and not folders.str.contains("=").any()

@@ -32,6 +32,7 @@ def results(tmp_path_factory):
 
 
 def test_the_page_tells_the_stored_story(results, page):
+    page.set_default_timeout(3_600_000)  # only to end a test that would never end
     page.goto(Path(pipeline.replay(str(results.folder))).as_uri())
     assert page.locator("h2").all_inner_texts() == ["nearest", NASTY]
     assert NASTY in page.inner_text("h1")

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import json
 import random
+import shutil
 import threading
 import time
 from pathlib import Path
@@ -15,7 +16,7 @@ import pytest
 
 from courierlab.pipeline import InputError, Results, run
 from courierlab.pipeline.storage import locks, store
-from courierlab.pipeline.storage.files import Folder, Format
+from courierlab.pipeline.storage.files import Folder, Format, split
 from courierlab.pipeline.storage.inputs import digest, localise
 from courierlab.pipeline.storage.store import Store, scan
 from support.experiments import QUICK, assert_same_rows, small
@@ -150,6 +151,22 @@ def test_inputs_come_from_s3_by_file_folder_or_glob(bucket, tmp_path):
         Folder("s3://absent/x")
 
 
+def test_credentials_limited_to_a_prefix_are_enough(tmp_path):
+    with s3_bucket("shared", only="ours") as address:
+        assert [run(small(days=n), f"{address}/ours", **QUICK).computed for n in (1, 2)] == [4, 4]
+        assert Path(localise(f"{address}/ours"), "experiment.json").exists()
+        assert len(list(Path(localise(f"{address}/ours/runs/*")).parent.iterdir())) == 1
+        with pytest.raises(InputError, match="Check the AWS credentials"):
+            run(small(), f"{address}/theirs", **QUICK)
+
+
+@pytest.mark.parametrize("path", ["store//x", "store/./x", "store/x/../y", "/store", ""])
+def test_an_s3_address_that_is_no_plain_path_is_refused(path, bucket):
+    for use in (Folder, localise, split):
+        with pytest.raises(InputError, match="s3://bucket/prefix"):
+            use(f"s3://{path}" + "/" * (not path))
+
+
 def test_an_earlier_format_is_upgraded_and_a_newer_refused(tmp_path):
     folder, first = Folder(tmp_path), Format("values", 1)
     third = Format(
@@ -173,6 +190,16 @@ def test_results_of_format_version_1_open():
     assert results.comparison["difference"].to_list() == pytest.approx(
         stored["difference"].to_list()
     )
+
+
+def test_a_job_can_be_added_to_a_folder_of_format_version_1(tmp_path):
+    """Its runs came from other code, so they are set aside whole."""
+    folder = shutil.copytree(Path(__file__).with_name("format_1"), tmp_path / "out")
+    before = Results.open(folder).runs
+    assert [run(small(days=days), folder, **QUICK).computed for days in (1, 2)] == [4, 4]
+    assert Results.open(folder).count == 8
+    kept = pl.read_parquet(folder / "superseded/runs/*.parquet")
+    assert kept.sort("run_id").equals(before.sort("run_id"))
 
 
 @pytest.mark.parametrize("file", ["experiment.json", "runs/*"])

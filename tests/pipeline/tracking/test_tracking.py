@@ -3,7 +3,7 @@
 import pytest
 
 from courierlab.pipeline import run
-from courierlab.pipeline.storage.files import Folder
+from courierlab.pipeline.storage.files import Folder, Format
 from courierlab.pipeline.tracking import tracker as tracking
 from courierlab.pipeline.tracking.mlflow_store import client
 from support.experiments import small
@@ -50,7 +50,6 @@ def test_records_wait_while_mlflow_is_down_and_report_sends_them_once(
 
 def test_curves_are_sent_while_a_job_runs_under_any_name(mlflow, monkeypatch):
     monkeypatch.setattr(tracking, "SEND_SECONDS", 0.0)
-    monkeypatch.setattr(tracking, "CONNECT_SECONDS", 0.0)
     with pytest.raises(ZeroDivisionError), tracking.track("curves", "train") as job:
         for step, value in enumerate([3.0, float("nan"), 1.0]):
             job.metrics({"../cost [$]": value}, step)
@@ -59,3 +58,58 @@ def test_curves_are_sent_while_a_job_runs_under_any_name(mlflow, monkeypatch):
     history = mlflow.get_metric_history(live.info.run_id, *live.data.metrics)
     assert [(point.step, point.value) for point in history] == [(0, 3.0), (2, 1.0)]
     assert (live.info.status, mlflow.get_run(live.info.run_id).info.status) == ("RUNNING", "FAILED")
+
+
+def test_a_failed_upload_withholds_nothing_else_and_holds_up_no_other_job(
+    mlflow, tmp_path, monkeypatch
+):
+    folder, blocker = Folder(tmp_path / "out"), tmp_path / "file"
+    blocker.touch()
+    mlflow.create_experiment("uploads", (blocker / "artifacts").as_uri())
+    with tracking.track("uploads", "job", folder) as job:
+        job.artifact("report.html", "text")
+        job.child("child").metrics({"cost": 2.0})
+    found = runs_by_name(mlflow, "uploads")
+    assert [each.info.status for each in found.values()] == ["FINISHED"] * 2
+    assert found["child"].data.metrics == {"cost": 2.0}
+
+    (waiting,) = folder.listing(tracking.OUTBOX)
+    folder.move(waiting, f"{tracking.OUTBOX}/0.json")
+    folder.write_bytes(f"{tracking.OUTBOX}/00.json", b"damaged")
+    record = {"name": "older", "parent": None, "started": 1, "artifacts": {}}
+    older = {"experiment": "behind", "records": [record]}
+    folder.write_json(f"{tracking.OUTBOX}/1.json", older, Format("tracking", 1))
+    assert tracking.resend(folder) == 1
+    assert list(runs_by_name(mlflow, "behind")) == ["older"]
+    blocker.unlink()
+    assert tracking.resend(folder) == 1
+    assert len(runs_by_name(mlflow, "uploads")) == 2
+    assert len(list(blocker.rglob("report.html"))) == 1
+
+
+def test_names_that_mlflow_would_confuse_each_get_a_key(mlflow):
+    with tracking.track("names", "job") as job:
+        job.params({"a+b": 1, "a&b": 2, "a_b": 3, "x" * 300: 4, "x" * 301: 5})
+        job.metrics({"a+b": 1.0})
+    data = runs_by_name(mlflow, "names")["job"].data
+    assert (sorted(data.params.values()), data.params["a_b"]) == (list("12345"), "3")
+    assert data.params[next(iter(data.metrics))] == "1"
+
+
+def test_what_is_refused_for_good_is_named_and_the_rest_goes(mlflow, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(tracking, "SEND_SECONDS", 0.0)
+    folder = Folder(tmp_path)
+    with tracking.track("refusals", "job", folder) as job:
+        for value in (1, 2):  # MLflow lets no parameter change.
+            job.params({"size": value, f"other {value}": value})
+            job.metrics({"cost": value}, value)
+        data = runs_by_name(mlflow, "refusals")["job"].data
+        mlflow.delete_experiment(mlflow.get_experiment_by_name("refusals").experiment_id)
+        job.metrics({"cost": 3}, 3)
+    assert (data.params, data.metrics) == (
+        {"size": "1", "other 1": "1", "other 2": "2"},
+        {"cost": 2},
+    )
+    assert "left out: size of job" in capsys.readouterr().err
+    assert runs_by_name(mlflow, "refusals (new)")["job"].data.metrics == {"cost": 3}
+    assert not folder.listing(tracking.OUTBOX)

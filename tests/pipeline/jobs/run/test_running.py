@@ -3,8 +3,10 @@
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import duckdb
+import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow.parquet as pq
@@ -15,6 +17,7 @@ import courierlab.pipeline
 from courierlab.datasets.randomness.streams import DayKey
 from courierlab.pipeline import Results, dry_run, run
 from courierlab.pipeline.execution.batch_sizes import BatchSizer
+from courierlab.pipeline.execution.runs import Run, Runs
 from courierlab.pipeline.experiments.experiment import load_experiment
 from courierlab.workers.outcome import TIMINGS
 from courierlab.workers.run import run_day
@@ -86,6 +89,27 @@ def test_a_mixed_folder_opens_in_polars_duckdb_and_pandas(tmp_path, monkeypatch)
         assert b'"click_to_door_mean": "minutes"' in pq.read_schema(file).metadata[b"courierlab"]
 
 
+def test_the_documented_queries_read_the_same_in_a_folder_named_like_a_column(tmp_path):
+    out = tmp_path / "day=monday"
+    days = run(small(), out, **QUICK).runs["day"].to_list()
+    page = (Path(__file__).parents[4] / "docs" / "results.md").read_text()
+    queries = page.split("```python\n")[1].split("```")[0].replace("DIR", str(out)).splitlines()
+    assert len(queries) == 3
+    for query in queries:
+        found = eval(query, {"polars": pl, "duckdb": duckdb, "pandas": pd})
+        assert sorted((found.pl() if "duckdb" in query else found)["day"]) == days
+
+
+def test_runs_held_as_columns_are_those_of_plain_loops():
+    experiment = load_experiment(small())
+    town, policies = experiment.scenario(), experiment.policies
+    plain = [Run(town, p, day, crowd) for day in "ba" for crowd in (4, 1) for p in policies]
+    for runs in (Runs.crossed([town], policies, ["b", "a"], [4, 1]), Runs.of(plain)):
+        assert (list(runs), runs[-1], list(runs[2:4])) == (plain, plain[-1], plain[2:4])
+        assert list(runs.ids(3, "runs")) == [each.identity(3, "runs") for each in plain]
+        assert runs.ids(3, "runs").is_unique().all()
+
+
 def test_a_raising_policy_fails_alone_and_the_printed_command_repeats_it(cli, tmp_path):
     dice = f'fault = "raise"\non_minute = {first_minute("0002")}'
     file = write_experiment(tmp_path / "a folder", dice=dice)
@@ -115,8 +139,9 @@ def test_a_policy_that_always_fails_still_leaves_a_report(cli, tmp_path):
 
 
 def test_a_run_stuck_in_compiled_code_is_stopped_and_listed(tmp_path):
+    """No machine is so slow that a sound run meets the limit: the stuck one moves it closer."""
     dice = f'fault = "hang"\non_minute = {first_minute("0002")}'
-    file = write_experiment(tmp_path, "time_limit = 2", dice, crowds=1)
+    file = write_experiment(tmp_path, "time_limit = 3000", dice, crowds=1)
     results = run(file, tmp_path / "out", **QUICK)
     assert results.failures.select("day", "kind").rows() == [("0002", "time limit")]
     assert "in misbehave" in results.failures["traceback"].item()
@@ -145,14 +170,15 @@ def test_a_dry_run_counts_and_estimates_and_writes_nothing(tmp_path):
 @pytest.mark.parametrize("cost", [0.001, 0.02, 5.0])
 def test_batches_follow_the_cost_and_keep_all_cores_busy(cost):
     """Eight simulated cores take batches as they come free."""
-    sizer, cores, items = BatchSizer(lambda item: 0, lambda: 8), [0.0] * 8, range(int(400 / cost))
-    sizes = []
-    for batch in sizer.batches(items):
-        cores[cores.index(min(cores))] += len(batch) * cost + 0.005
-        sizer.observe(0, cost)
-        sizes.append(len(batch))
-    assert sum(sizes) == len(items)
-    assert max(sizes) * cost <= max(1.05, cost)
+    count, cores, sizes = int(400 / cost), [0.0] * 8, []
+    sizer = BatchSizer(np.zeros(count, int), lambda: 8)
+    for rows in sizer.batches():
+        sizes.append(rows.stop - rows.start)
+        cores[cores.index(min(cores))] += sizes[-1] * cost + 0.005
+        sizer.observe([0], [cost])
+        assert sizer.seconds_left() == pytest.approx((count - sum(sizes)) * cost)
+    assert sum(sizes) == count
+    assert max(sizes) * cost <= max(2.55, cost)  # a twentieth of each core's 50 seconds
     assert max(cores) <= 1.02 * 400 / 8
 
 

@@ -1,0 +1,124 @@
+"""The runs that a job asks for, held as columns: a million of them are no million objects."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import polars as pl
+
+from ...datasets.errors import InputError
+from ...workers.outcome import Keep
+from ..experiments.variants import PolicyVariant, ScenarioVariant
+from ..storage.columns import ID
+
+MAX_RUNS = 5_000_000
+
+Pair = tuple[ScenarioVariant, PolicyVariant]
+_COLUMNS: dict[str, Any] = {"pair": pl.Int32, "day": pl.String, "crowd": pl.Int64}
+
+
+class Run(NamedTuple):
+    """One realisation of one day of a scenario, under one policy."""
+
+    scenario: ScenarioVariant
+    policy: PolicyVariant
+    day: str
+    crowd: int = 0
+
+    def identity(self, seed: int, keep: Keep) -> str:
+        """Return a hash of everything that the run's rows depend on."""
+        return _identities(self.scenario, self.policy, seed, keep)(self.day, int(self.crowd))
+
+
+def _identities(
+    scenario: ScenarioVariant, policy: PolicyVariant, seed: int, keep: Keep
+) -> Callable[[str, int], str]:
+    code, data = f"{scenario.fingerprint!r}, {policy.fingerprint!r}", scenario.world.found or {}
+    names, job = f"{scenario.name!r}, {policy.name!r}", f"{int(seed)}, {keep!r}"
+
+    def identity(day: str, crowd: int) -> str:
+        text = f"({code}, {data.get(day)!r}, {names}, {day!r}, {crowd}, {job})"
+        return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+    return identity
+
+
+class Runs(Sequence[Run]):
+    """A sequence of runs. `table` has each one's `pair` (a position in `pairs`), day and crowd."""
+
+    def __init__(self, pairs: Sequence[Pair], table: pl.DataFrame) -> None:
+        self.pairs, self.table = pairs, table
+        self._ids: dict[tuple[int, Keep], pl.Series] = {}
+
+    @classmethod
+    def of(cls, runs: Iterable[Run]) -> "Runs":
+        """Return any runs in this form."""
+        if isinstance(runs, Runs):
+            return runs
+        pairs: dict[Pair, int] = {}
+        rows = [(pairs.setdefault((s, p), len(pairs)), str(d), int(c)) for s, p, d, c in runs]
+        return cls(list(pairs), pl.DataFrame(rows, _COLUMNS, orient="row"))
+
+    @classmethod
+    def joined(cls, several: Iterable["Runs"]) -> Self:
+        """Return one sequence after another."""
+        pairs: list[Pair] = []
+        tables = [pl.DataFrame(schema=_COLUMNS)]
+        for runs in several:
+            tables.append(runs.table.with_columns(pl.col("pair") + len(pairs)))
+            pairs += runs.pairs
+        return cls(pairs, pl.concat(tables, rechunk=True))
+
+    @classmethod
+    def crossed(
+        cls,
+        scenarios: Sequence[ScenarioVariant],
+        policies: Sequence[PolicyVariant],
+        days: int | Sequence[str],
+        crowds: int | Sequence[int] = 1,
+    ) -> Self:
+        """Return every combination, with the policies of a day together so that it is built once.
+
+        Raises InputError if there are too many.
+        """
+        realisations = np.array(range(crowds) if isinstance(crowds, int) else crowds, np.int64)
+        several, total = [], 0
+        for scenario in scenarios:
+            names = scenario.world.names(days) if isinstance(days, int) else days
+            shape = len(names), len(realisations), len(policies)
+            if (total := total + shape[0] * shape[1] * shape[2]) > MAX_RUNS:
+                raise InputError(
+                    f"The job has over {MAX_RUNS:,} runs, the limit for one folder. "
+                    "Use fewer days, crowds or swept values, or split it."
+                )
+            day, crowd, policy = np.indices(shape, np.int32).reshape(3, -1)
+            named = pl.Series(names, dtype=pl.String).gather(day)
+            table = pl.DataFrame({"pair": policy, "day": named, "crowd": realisations[crowd]})
+            several.append(cls([(scenario, each) for each in policies], table))
+        return cls.joined(several)
+
+    def __len__(self) -> int:
+        return self.table.height
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return Runs(self.pairs, self.table[index])
+        pair, day, crowd = self.table.row(range(len(self))[index])[:3]
+        return Run(*self.pairs[pair], day, crowd)
+
+    def __iter__(self) -> Iterator[Run]:
+        return (
+            Run(*self.pairs[pair], day, crowd) for pair, day, crowd, *_ in self.table.iter_rows()
+        )
+
+    def ids(self, seed: int, keep: Keep) -> pl.Series:
+        """Return each run's `Run.identity`."""
+        if (seed, keep) not in self._ids:
+            identity = [_identities(*pair, seed, keep) for pair in self.pairs]
+            pieces = [pl.Series(ID, dtype=pl.String)]
+            for rows in self.table.select(*_COLUMNS).iter_slices(20_000):
+                columns = zip(*(column.to_list() for column in rows), strict=True)
+                pieces.append(pl.Series(ID, [identity[p](day, crowd) for p, day, crowd in columns]))
+            self._ids[seed, keep] = pl.concat(pieces, rechunk=True)
+        return self._ids[seed, keep]

@@ -1,0 +1,73 @@
+"""MLflow in a process of its own, which takes its seconds to load while the job works.
+
+A thread would not do: importing is Python's work, and would take turns with the job's.
+"""
+
+import atexit
+import gc
+import os
+import sys
+import tempfile
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..errors import WorkerLost
+from ..processes import Helper
+from . import mlflow_store
+from .database import database_file, sqlite_uri, tracking_uri
+from .mlflow_store import Delivery, RunRecord
+
+_helpers: dict[int, Helper] = {}  # by the id of their parent: a fork starts its own
+_turn = threading.RLock()
+
+
+def start() -> Helper | None:
+    """Begin loading MLflow, unless this process has it. The store is not touched."""
+    with _turn:
+        helper = _helpers.get(os.getpid())
+        if "mlflow" in sys.modules:
+            return None
+        if helper is None or not helper.alive:
+            helper = _helpers[os.getpid()] = Helper(quiet=True)
+            helper.begin(_load)
+        return helper
+
+
+def deliver(experiment: str, records: Sequence[RunRecord], final: bool) -> Delivery:
+    """Do as `mlflow_store.deliver` does, but return copies of the records if need be."""
+    with _turn:
+        try:
+            if helper := start():
+                here = dict(os.environ), Path.cwd()
+                return helper.call(_deliver, *here, experiment, records, final)
+        except (WorkerLost, OSError) as error:
+            return Delivery(records, str(error), [])
+        return mlflow_store.deliver(experiment, records, final)
+
+
+@atexit.register
+def _stop() -> None:
+    if helper := _helpers.pop(os.getpid(), None):
+        helper.stop()
+
+
+def _load() -> None:
+    gc.disable()
+    try:
+        mlflow_store.load()
+        if database_file(tracking_uri()):  # The database's modules load with their first use.
+            with tempfile.TemporaryDirectory(prefix="courierlab-") as scratch:
+                mlflow_store.client(sqlite_uri(Path(scratch, "mlflow.db"))).search_experiments()
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _deliver(
+    variables: dict[str, str], folder: Path, name: str, records: Sequence[RunRecord], final: bool
+) -> Delivery:
+    os.environ.clear()
+    os.environ.update(variables)
+    os.chdir(folder)
+    return mlflow_store.deliver(name, records, final)

@@ -1,0 +1,79 @@
+"""Where MLflow's store is, and creating it safely if it is a file."""
+
+import contextlib
+import os
+import re
+import sqlite3
+import tempfile
+import time
+import uuid
+from pathlib import Path
+from urllib.parse import quote, unquote
+
+
+def tracking_uri() -> str:
+    """Return `MLFLOW_TRACKING_URI`, or else the address of `mlflow.db` in the working folder."""
+    return os.environ.get("MLFLOW_TRACKING_URI") or sqlite_uri(Path("mlflow.db"))
+
+
+def sqlite_uri(file: Path) -> str:
+    """Return a database's address. SQLAlchemy gives `%` and `?` the meaning they have in a URL."""
+    return "sqlite:///" + re.sub(r"[%?#]", lambda found: quote(found[0]), str(file.absolute()))
+
+
+def database_file(uri: str) -> Path | None:
+    """Return the file of an SQLite store."""
+    found = re.fullmatch(r"sqlite:///([^?]+)", uri)
+    return Path(unquote(found[1])).absolute() if found else None
+
+
+def create(file: Path) -> None:
+    """Make an empty store, which appears whole or not at all."""
+    import filelock
+
+    file.parent.mkdir(parents=True, exist_ok=True)
+    with filelock.FileLock(f"{file}.lock"):
+        if file.exists():
+            return
+        (draft := Path(f"{file}.draft")).write_bytes(empty_database())
+        with contextlib.closing(sqlite3.connect(draft)) as database, database:
+            database.execute(
+                "update experiments set artifact_location = ?, creation_time = ?",
+                [(file.parent / "mlruns" / "0").as_uri(), int(time.time() * 1000)],
+            )
+        draft.replace(file)
+
+
+def empty_database() -> bytes:
+    """Return a new store's content. MLflow's migrations take seconds, so it is cached."""
+    from mlflow import __version__
+
+    user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    folders = Path(__file__).with_name("__pycache__"), Path(user, "courierlab")
+    copies = [folder / f"mlflow-{__version__}.db" for folder in folders]
+    for copy in copies:
+        with contextlib.suppress(OSError):
+            return copy.read_bytes()
+    content = _migrated()
+    for copy in copies:
+        draft = copy.with_suffix(f".tmp.{uuid.uuid4().hex}")
+        with contextlib.suppress(OSError):
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                draft.write_bytes(content)
+                draft.replace(copy)
+            finally:
+                draft.unlink(missing_ok=True)
+            break
+    return content
+
+
+def _migrated() -> bytes:
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    with tempfile.TemporaryDirectory() as scratch:
+        file = Path(scratch, "mlflow.db")
+        SqlAlchemyStore(sqlite_uri(file), Path(scratch).as_uri()).engine.dispose()
+        with contextlib.closing(sqlite3.connect(file)) as database:
+            database.execute("vacuum into ?", [f"{file}.whole"])
+        return Path(f"{file}.whole").read_bytes()
