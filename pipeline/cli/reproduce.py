@@ -13,6 +13,8 @@ MAX_ROWS = 40
 
 @forwards(
     full=switch("--full", "Run at the paper's size."),
+    tiny=switch("--tiny", "Run just enough to show that a study works."),
+    replications=option(int, "N", "The most days, crowds or instances behind one figure."),
     data=option(str, "DIR", "The folder of real data; by default COURIERLAB_DATA."),
     **JOB,
 )

@@ -1,9 +1,10 @@
 """What a study is given, and what it returns."""
 
-from collections.abc import Mapping, Sequence
+import hashlib
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import polars as pl
 from matplotlib.figure import Figure
@@ -12,17 +13,21 @@ from ...datasets.errors import InputError
 from ..execution.evaluation import Evaluation, Run
 from ..execution.executor import Executor
 from ..jobs.setup import Job
-from ..storage.files import Folder
-from ..storage.inputs import localise
+from ..storage.files import Folder, Format
+from ..storage.inputs import code_digest, localise
+from .claims import Claim
+
+__all__ = ["Claim", "Findings", "MissingData", "Size", "StudyJob", "joined"]
+
+T = TypeVar("T")
+_KEPT = Format("study result", 1)
 
 
-class Claim(NamedTuple):
-    """A published figure, ours, and the reason for any difference."""
+class Size(NamedTuple):
+    """How much of a study to run. The tiny form only shows that it works."""
 
-    what: str
-    published: float | str | None
-    ours: float | str | None
-    reason: str = ""
+    form: Literal["tiny", "quick", "full"] = "quick"
+    replications: int | None = None  # the most days, crowds or instances behind a figure
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,16 @@ class Findings:
     notes: Sequence[str] = ()
 
 
+def joined(*parts: Findings) -> Findings:
+    """Return the findings of a study's parts as one."""
+    return Findings(
+        claims=[claim for part in parts for claim in part.claims],
+        tables={title: table for part in parts for title, table in part.tables.items()},
+        figures={title: made for part in parts for title, made in part.figures.items()},
+        notes=[note for part in parts for note in part.notes],
+    )
+
+
 class MissingData(InputError):
     """A study needs files that belong to their publishers and do not come with courierlab."""
 
@@ -50,10 +65,31 @@ class StudyJob(Job[Folder]):
     """A job with the real data, in which every run must succeed. `full` is the paper's size."""
 
     def __init__(
-        self, name: str, folder: Folder, executor: Executor, track: bool, full: bool, data: str
+        self, name: str, folder: Folder, executor: Executor, track: bool, size: Size, data: str
     ) -> None:
         super().__init__("studies", name, folder, executor, track, store=folder)
-        self.full, self.data_root = full, data
+        self.size, self.full, self.data_root = size, size.form == "full", data
+
+    def sized(self, tiny: T, quick: T, full: T | None = None) -> T:
+        """Return the value for this job's form. Without one of its own, full takes quick's."""
+        return (
+            tiny if self.size.form == "tiny" else quick if full is None or not self.full else full
+        )
+
+    def repeats(self, tiny: int, quick: int, full: int | None = None) -> int:
+        """Return a number of replications for this job's form, within the job's limit."""
+        usual = self.sized(tiny, quick, full)
+        return min(usual, self.size.replications or usual)
+
+    def kept(self, basis: object, compute: Callable[[], Any]) -> Any:
+        """Return a result that is no run, computing it only once so that the study resumes.
+
+        The `repr` of `basis` must tell it from any other, and the result must fit in JSON.
+        """
+        name = f"kept/{hashlib.sha256(repr((basis, code_digest())).encode()).hexdigest()[:24]}.json"
+        if not self.folder.exists(name):
+            self.folder.write_json(name, {"result": compute()}, _KEPT)
+        return self.folder.read_json(name, _KEPT)["result"]
 
     def data(self, name: str) -> Path:
         """Return a file or folder of the real data. Raises MissingData if it is absent."""

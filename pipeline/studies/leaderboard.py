@@ -17,6 +17,7 @@ from ..storage.columns import describe
 from .ablation import ablation, grubhub_claims
 from .grubhub import FULL_DAYS, HISTORICAL_SHIFTS, grubhub_days
 from .job import Claim, Findings, StudyJob
+from .stoia.sensitivities import ROAD_FACTOR
 
 OURS = "anticipate"
 LEAST_DELIVERED = 0.99
@@ -62,7 +63,7 @@ class Family(NamedTuple):
 
 def study(job: StudyJob) -> Findings:
     """Tune, score and rank. The full form has more trials and more days."""
-    trials = 15 if job.full else 3
+    trials = job.sized(1, 3, 15)
     claims, tables, figures = [], {}, {}
     families = _families(job)
     for name, family in families.items():
@@ -71,7 +72,10 @@ def study(job: StudyJob) -> Findings:
         title = f"{name}: {describe(family.metric).label.lower()}"
         tables[title] = table = _ranking(family, scored, runs[OURS])
         figures[title] = _plot(table, family.metric)
-        claims.append(_against_rival(name, family, runs))
+        best = next(policy for policy in table["policy"] if policy != OURS)
+        claims.append(_against(name, family, runs, family.rival))
+        if best != family.rival:
+            claims.append(_against(name, family, runs, best, "the best rival, "))
     notes = [
         f"Each policy had its default settings and {trials} more trials, on days other than those "
         "scored. Intervals are 95%, over days, and not corrected for the number of comparisons."
@@ -87,7 +91,7 @@ def study(job: StudyJob) -> Findings:
 
 
 def _families(job: StudyJob) -> dict[str, Family]:
-    tuned, scored = (6, 20) if job.full else (2, 4)
+    tuned, scored = job.repeats(1, 2, 6), job.repeats(2, 4, 20)
     families = {}
     if job.has_data("mdrplib"):
         # A day's two versions share their orders, so the numbers of the days must differ too.
@@ -96,18 +100,21 @@ def _families(job: StudyJob) -> dict[str, Family]:
             grubhub_days(job, FULL_DAYS),
         )
         first, rest = past.world.names(0)[1:4], days.world.names(0)[4:]
+        first, rest = job.sized((first[:1], rest[:2]), (first, rest))
         families["grubhub"] = Family(
             past, first, days, rest, "click_to_door_mean", "rolling-horizon"
         )
-    for source, settings, metric, rival in (
-        ("city", {"orders_per_day": 1000 if job.full else 400}, "cost_total", "rolling-horizon"),
+    generated = [
+        ("city", {"orders_per_day": job.sized(20, 400, 1000)}, "cost_total", "rolling-horizon"),
         ("mixed-force", {}, "cost_total", "rollout"),
         ("local-shops", {}, "cost_total", "drace"),
+        ("local-shops, longer roads", {"road_factor": ROAD_FACTOR}, "cost_total", "drace"),
         ("grid", {}, "profit", "matching"),
-    ):
-        scenario = open_scenario(source, {"source": source, **settings})
+    ]
+    for name, settings, metric, rival in job.sized(generated[:1], generated):
+        scenario = open_scenario(name, {"source": name.partition(",")[0], **settings})
         tuning_days, days = scenario.world.names(tuned, "tune"), scenario.world.names(scored)
-        families[source] = Family(scenario, tuning_days, scenario, days, metric, rival)
+        families[name] = Family(scenario, tuning_days, scenario, days, metric, rival)
     return families
 
 
@@ -163,11 +170,13 @@ def _ranking(
     return pl.DataFrame(rows).sort("mean", descending=higher, nulls_last=True)
 
 
-def _against_rival(name: str, family: Family, runs: dict[str, pl.DataFrame]) -> Claim:
-    gap = paired(runs[OURS], runs[family.rival], family.metric)
-    percent = 100 / runs[family.rival][family.metric].to_numpy().mean()
+def _against(
+    name: str, family: Family, runs: dict[str, pl.DataFrame], rival: str, role: str = ""
+) -> Claim:
+    gap = paired(runs[OURS], runs[rival], family.metric)
+    percent = 100 / runs[rival][family.metric].to_numpy().mean()
     low, high = (percent * (gap.mean if end is None else end) for end in (gap.low, gap.high))
-    what = f"{name}: {describe(family.metric).label.lower()} of {OURS} against {family.rival}"
+    what = f"{name}: {describe(family.metric).label.lower()} of {OURS} against {role}{rival}"
     return Claim(what, None, f"{percent * gap.mean:+.1f}% ({low:+.1f} to {high:+.1f})")
 
 

@@ -1,5 +1,6 @@
 """Run a study, then store, track and draw what it finds."""
 
+import dataclasses
 import importlib
 import os
 import re
@@ -13,7 +14,8 @@ from ..reporting.numbers import number
 from ..reporting.page import Section, render
 from ..storage.files import Folder, Format, PathLike
 from ..storage.inputs import version
-from .job import Findings, StudyJob
+from .claims import Claim, tally
+from .job import Findings, Size, StudyJob
 
 STUDIES = {
     "twin": "twin.study",
@@ -28,6 +30,14 @@ STUDIES = {
     "leaderboard": "leaderboard",
 }
 FINDINGS = Format("findings", 1)
+_COLUMNS = {
+    "Figure": "what",
+    "Kind": "kind",
+    "Published": "published",
+    "Ours": "ours",
+    "Verdict": "verdict",
+    "Possible cause": "reason",
+}
 DEFAULT_OUT = "results/studies"
 
 
@@ -47,6 +57,8 @@ def reproduce(
     out: PathLike | None = None,
     *,
     full: bool = False,
+    tiny: bool = False,
+    replications: int | None = None,
     data: PathLike | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -59,6 +71,8 @@ def reproduce(
         study: A name that `courierlab list studies` shows.
         out: The study writes to a folder of its name in this one; by default `results/studies`.
         full: Run at the paper's size, not in the quick form.
+        tiny: Run just enough to show that the study works. Its figures mean nothing.
+        replications: The most days, crowds or instances to draw for one figure, to shorten a form.
         data: The folder of real data; by default `COURIERLAB_DATA`.
         workers: Cores of this machine to use; by default, all.
         address: A Ray cluster to use instead, as `HOST:PORT` or "auto".
@@ -69,14 +83,22 @@ def reproduce(
         The paper's figures beside ours, with tables and plots.
 
     Raises:
-        InputError: There is no such study, or it needs data that is not there.
+        InputError: There is no such study or size, or it needs data that is not there.
         RunsFailed: A run failed.
     """
+    if full and tiny:
+        raise InputError("A study cannot be both full and tiny. Give one of the two.")
+    if replications is not None and replications < 2:
+        raise InputError(f"An interval needs at least 2 replications, not {replications}.")
+    size = Size("full" if full else "tiny" if tiny else "quick", replications)
     executor, module = Executor(workers, address, serial), _module(study)
     root = os.fspath(data or os.environ.get("COURIERLAB_DATA", ""))
-    with StudyJob(study, Folder(out or DEFAULT_OUT) / study, executor, track, full, root) as job:
+    with StudyJob(study, Folder(out or DEFAULT_OUT) / study, executor, track, size, root) as job:
         job.tracker.params({"study": study, "full": full, "courierlab": version()})
+        job.tracker.params(size._asdict())
         findings: Findings = module.study(job)
+        notes = [*filter(None, [tally(findings.claims)]), *findings.notes]
+        findings = dataclasses.replace(findings, notes=notes)
         job.keep_only()
         _publish(findings, job)
     return findings
@@ -84,17 +106,28 @@ def reproduce(
 
 def claims_table(findings: Findings) -> pl.DataFrame:
     """Return the claims, written out."""
-    rows = [(c.what, number(c.published), number(c.ours), c.reason) for c in findings.claims]
-    columns = ("Figure", "Published", "Ours", "Reason for any difference")
-    return pl.DataFrame(rows, dict.fromkeys(columns, pl.String), orient="row")
+    rows = [
+        (c.what, c.kind, number(c.published), number(c.ours), c.verdict, c.reason)
+        for c in findings.claims
+    ]
+    return pl.DataFrame(rows, dict.fromkeys(_COLUMNS, pl.String), orient="row")
+
+
+def _describe(size: Size) -> str:
+    form = {
+        "tiny": "The tiny form, whose figures mean nothing.",
+        "quick": "The quick form; --full runs the paper's size.",
+        "full": "At the paper's size.",
+    }[size.form]
+    limit = f" No figure has more than {size.replications} replications."
+    return form + limit * (size.replications is not None)
 
 
 def _publish(findings: Findings, job: StudyJob) -> None:
-    claims, folder, full = claims_table(findings), job.folder, job.full
-    stored = claims.rename(
-        dict(zip(claims.columns, ("what", "published", "ours", "reason"), strict=True))
-    )
-    folder.write_table("claims.parquet", stored, FINDINGS, about={"full": full})
+    claims, folder = claims_table(findings), job.folder
+    stored = claims.rename(_COLUMNS).select(Claim._fields)
+    about = {"full": job.full, **job.size._asdict()}
+    folder.write_table("claims.parquet", stored, FINDINGS, about=about)
     for old in folder.listing("tables"):
         folder.delete(old)
     for title, table in findings.tables.items():
@@ -106,8 +139,7 @@ def _publish(findings: Findings, job: StudyJob) -> None:
         *(Section(title, "", [table]) for title, table in findings.tables.items()),
         *(Section(title, "", [made]) for title, made in findings.figures.items()),
     ]
-    size = "At the paper's size." if full else "The quick form; --full runs the paper's size."
-    job.save("report.html", render(title_of(job.name), sections, size))
+    job.save("report.html", render(title_of(job.name), sections, _describe(job.size)))
     job.tracker.artifact("claims.parquet", folder.read_bytes("claims.parquet"))
     job.tracker.metrics(
         {

@@ -62,7 +62,7 @@ def test_the_recursion_must_decide_before_it_knows(quiet, expected):
 
 def test_no_policy_beats_either_optimum_on_the_840_days():
     policies = {"MY-NR": Insertion(), "MC-AR": Rollout(adaptive=True, redraw=0)}
-    result = solve_tiny(policies, ("1-D", True))
+    result = solve_tiny(policies, ("1-D", True, False, 840))
     assert len(result.clairvoyant) == 840
     assert result.clairvoyant.mean() <= result.optimal_mean + 1e-9
     for costs in result.policies.values():

@@ -1,6 +1,5 @@
 """Alnaggar (2021), chapter 2: reserving freight capacity under uncertain demand."""
 
-import hashlib
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +10,8 @@ from ....policies.planners.freight.bounds import lower_bound
 from ....policies.planners.freight.settings import Sampling
 from ...jobs.plan.freight import approximate
 from ...reporting.plots import figure
-from ...storage.files import Format
-from ...storage.inputs import code_digest
-from ..job import Claim, Findings, StudyJob
+from ..claims import SENSITIVITY, Claim, arithmetic, level
+from ..job import Findings, StudyJob, joined
 
 # Tables 2.3-2.5, in percent. Each row is a mean over five instances.
 PUBLISHED = Path(__file__).with_name("freight_published.csv")
@@ -34,7 +32,7 @@ KEYS = ["set", "disutility", "holding"]
 VALUE = "value_of_stochastic_solution"
 SHARES = ["gap", VALUE, "outsourcing", "utilisation"]
 MEAN_DEMAND_SHARES = ["mean_demand_outsourcing", "mean_demand_utilisation"]
-SOLVED = Format("freight instance", 1)
+SPOT_FACTOR = 0.7
 
 AS_DRAWN = (pl.col("disutility") == 4) & (pl.col("holding") == 1)
 FIRST_FIVE = pl.col("set").str.contains("^[1-5]A") & AS_DRAWN
@@ -44,13 +42,12 @@ SMALL = FIRST_FIVE | pl.col("set").str.contains("^[12][A-D]")
 def study(job: StudyJob) -> Findings:
     """Solve the sets of Tables 2.3-2.5 with the paper's sample sizes."""
     published = pl.read_csv(PUBLISHED, schema_overrides={"holding": pl.Float64})
-    published = published if job.full else published.filter(SMALL)
-    headline, other = (1200, 1200) if job.full else (15, 2)  # seconds for each solve
-    limits = published.select(seconds=pl.when(FIRST_FIVE).then(headline).otherwise(other))
+    published = published.filter(job.sized(pl.col("set") == "1A", SMALL, pl.lit(True)))
+    count, headlines = job.repeats(1, 1, 5), published.select(FIRST_FIVE).to_series()
     instances = pl.DataFrame(
-        _solve(job, FreightSet(**row, instance=instance), Sampling(sample=10, seconds=limit)) | row
-        for row, limit in zip(published.select(KEYS).to_dicts(), limits["seconds"], strict=True)
-        for instance in range(1, 6 if job.full else 2)
+        _solve(job, row, instance + 1, headline)
+        for row, headline in zip(published.select(KEYS).to_dicts(), headlines, strict=True)
+        for instance in range(count)
     )
     shares = [*SHARES, *MEAN_DEMAND_SHARES]
     ours = instances.group_by(KEYS).agg(pl.col(shares).mean() * 100, pl.col("paths").mean())
@@ -73,37 +70,41 @@ def study(job: StudyJob) -> Findings:
     notes = [
         "The tables are in percent, and each published column is followed by ours. vss is the "
         "value of the stochastic solution, and det_ marks the plan for mean demand.",
-        f"Ours are over {5 if job.full else 1} of each set's five instances. A solve had "
-        f"{headline} s in sets 1A-5A and {other} s elsewhere; {instances['unsolved'].sum()} ended "
-        "short of the tolerance, and count with their proven bounds.",
-        "At a capacity equal to mean demand, an option overflows in about half the scenarios and "
-        "sheds a whole shipment, which gives our outsourcing for mean demand. The thesis reports "
-        "less overflow and more idle capacity, so its networks seem to have slack that appendix "
-        "A.1 does not describe. Without that slack, planning for the mean costs more.",
+        f"Ours are over {count} of each set's five instances. A solve had {_seconds(job, True)} s "
+        f"in sets 1A-5A and {_seconds(job, False)} s elsewhere; {instances['unsolved'].sum()} "
+        "ended short of the tolerance, and count with their proven bounds.",
     ]
-    return Findings(_claims(both), tables, {"Value of the stochastic solution": _plot(both)}, notes)
+    figures = {"Value of the stochastic solution": _plot(both)}
+    return joined(Findings(_claims(both), tables, figures, notes), _cheaper_spot(job, published))
 
 
-def _solve(job: StudyJob, chosen: FreightSet, sampling: Sampling) -> dict[str, Any]:
-    """Return an instance's figures. They are stored, so that a long study can be resumed."""
-    key = chosen.model_dump_json() + sampling.model_dump_json() + code_digest()
-    name = f"instances/{hashlib.sha256(key.encode()).hexdigest()[:24]}.json"
-    if not job.folder.exists(name):
+def _solve(job: StudyJob, row: dict[str, Any], instance: int, headline: bool) -> dict[str, Any]:
+    """Return the figures of an instance of a row's set."""
+    chosen = FreightSet(**row, instance=instance)
+    fewer = job.sized({"sample": 2, "replications": 2, "scenarios": 20}, {"sample": 10})
+    sampling = Sampling.model_validate({"seconds": _seconds(job, headline), **fewer})
+
+    def figures() -> dict[str, Any]:
         summary = approximate(job.executor, chosen.network(sampling.seed), sampling).summary
-        figures = {key: value for key, value in summary.items() if isinstance(value, int | float)}
-        job.folder.write_json(name, {"instance": chosen.instance, **figures}, SOLVED)
-    return job.folder.read_json(name, SOLVED)
+        return {key: value for key, value in summary.items() if isinstance(value, int | float)}
+
+    return job.kept((chosen, sampling), figures) | row | {"instance": instance}
+
+
+def _seconds(job: StudyJob, headline: bool) -> int:
+    """Return the time limit of each solve."""
+    return job.sized(2, 15 if headline else 2, 1200)
 
 
 def _claims(both: pl.DataFrame) -> list[Claim]:
     drawn = "The networks are drawn afresh."
-    tighter = "The networks are drawn afresh, and have less slack than the thesis's: see the note."
+    dearer = "The thesis's spot market may be cheaper than it states: see the sensitivities."
 
-    def claim(what: str, rows: pl.Expr, column: str, reason: str = tighter) -> Claim:
+    def claim(what: str, rows: pl.Expr, column: str, reason: str = dearer) -> Claim:
         published, ours = both.filter(rows).select(column, f"{column}_ours").mean().row(0)
-        return Claim(f"{what}, %", published, ours, reason)
+        return level(f"{what}, %", published, ours, reason, within=max(published / 10, 0.5))
 
-    claims = [Claim("Table A.2, lower bound", "517.126", f"{lower_bound(TABLE_A1):.3f}")]
+    claims = [arithmetic("Table A.2, lower bound", 517.126, round(lower_bound(TABLE_A1), 3))]
     for name in both.filter(FIRST_FIVE)["set"]:
         row = AS_DRAWN & (pl.col("set") == name)
         claims.append(claim(f"Table 2.3, gap of {name}", row, "gap", drawn))
@@ -115,6 +116,18 @@ def _claims(both: pl.DataFrame) -> list[Claim]:
         what = f"Table 2.5, value of the stochastic solution at r = {disutility}, h = {holding:.0%}"
         claims.append(claim(what, rows & (pl.len().over("set") > 1), VALUE))
     return claims
+
+
+def _cheaper_spot(job: StudyJob, published: pl.DataFrame) -> Findings:
+    """Solve the first sets again with a lower spot rate."""
+    claims = []
+    for name, value in published.filter(FIRST_FIVE).select("set", VALUE).rows():
+        row = {"set": name, "disutility": 4 * SPOT_FACTOR}
+        solved = [_solve(job, row, n + 1, True) for n in range(job.repeats(1, 1, 5))]
+        ours = 100 * sum(instance[VALUE] for instance in solved) / len(solved)
+        what = f"Spot rate x {SPOT_FACTOR}: value of the stochastic solution of {name}, %"
+        claims.append(level(what, value, ours, kind=SENSITIVITY))
+    return Findings(claims, notes=[f"The factor {SPOT_FACTOR} was chosen to match Table 2.3."])
 
 
 def _plot(both: pl.DataFrame) -> Any:

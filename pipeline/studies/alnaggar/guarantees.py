@@ -8,14 +8,16 @@ import polars as pl
 
 from ....datasets.sources.grid import EPOCH, UNIT, Grid
 from ....policies.dispatch.matching.values.learning import Learning
-from ...analysis.statistics import paired
+from ...analysis.statistics import Estimate, paired
 from ...experiments.variants import load_policy, open_scenario
 from ...jobs.train import Schedule, Trainer
 from ...reporting.plots import colour, figure
 from ...reporting.value_plots import learning_curve
-from ..job import Claim, Findings, StudyJob
+from ...storage.inputs import code_digest
+from ..claims import ABOVE_ZERO, SENSITIVITY, Claim, direction, effect, level
+from ..job import Findings, StudyJob
 
-DAYS, PAPER_PATHS, QUICK_PATHS = 10, 1000, 100
+PAPER_PATHS = 1000
 STEERED = {"priority": True, "penalty": 250}
 # The paper serves nearly every order, though by its own fees two in five lose money.
 SERVE_ALL = {"bonus": 20}
@@ -76,7 +78,11 @@ BEST = Case(
 )
 BEST_PLAIN = Case("Priority, ζ = 250, disaggregated", _BUSY, STEERED, "disaggregated")
 UNTRAINED = Case("Priority, ζ = 250, no values", _BUSY, STEERED, "")
-CROWDED = Case("Myopic, 300 starting drivers", _BUSY | {"starting_drivers": 300}, {}, "")
+STEADY = {"exits_per_hour": 24, "starting_drivers": 110}  # As many drivers leave as arrive.
+POOLS = [
+    Case("Myopic, 300 starting drivers", _BUSY | {"starting_drivers": 300}, {}, ""),
+    Case("Myopic, a steady pool of 110 drivers", _BUSY | STEADY, {}, ""),
+]
 
 TABLE_2 = [
     PLAIN,
@@ -90,7 +96,7 @@ TABLE_2 = [
         (48.87, 6.85, 80.70, 71.33, -12.19, 12.44, 20.89, 99.83),
     ),
     Case("Base case", {}, {}, "", (62.56, 3.72, 82.16, 57.82, -29.28, 14.12, 12.48, 99.67)),
-    CROWDED,
+    *POOLS,
 ]
 _PENALTIES = {
     1: BLENDED.published,
@@ -149,7 +155,8 @@ class _Bench:
     """Trains and scores cases, each once."""
 
     def __init__(self, job: StudyJob) -> None:
-        self.job, self.paths = job, PAPER_PATHS if job.full else QUICK_PATHS
+        self.job, self.paths = job, job.sized(1, 100, PAPER_PATHS)
+        self.days = job.repeats(2, 10)
         self.curves: dict[str, pl.DataFrame] = {}
         self._runs: dict[str, pl.DataFrame] = {}
 
@@ -157,13 +164,18 @@ class _Bench:
         """Return a case's runs on the scored days, which training never sees."""
         scenario = open_scenario("grid", {"source": "grid", **case.scenario})
         policy = load_policy(case.name, {"use": "matching", **case.policy})
-        key = f"{scenario.fingerprint} {policy.fingerprint} {case.values} {self.paths}"
+        key = repr(
+            (scenario.fingerprint, policy.fingerprint, case.values, self.paths, code_digest())
+        )
         if key in self._runs:
             return self._runs[key]
         if case.values:
             job, plotted = self.job, case in (PLAIN, BLENDED)
             schedule = Schedule(
-                iterations=self.paths, holdout=4 * plotted, every=max(self.paths // 12, 1)
+                iterations=self.paths,
+                holdout=job.sized(1, 4) * plotted,
+                every=max(self.paths // 12, 1),
+                check_days=0,
             )
             # A penalty travels back about one epoch a round, so few paths need small rounds.
             size = 10 if job.full else 4
@@ -177,7 +189,7 @@ class _Bench:
             if plotted:
                 self.curves[case.name] = pl.DataFrame(trainer.model.curve)
             policy = policy.changed({"values": job.folder.where(file)})
-        runs = self.job.evaluate([scenario], [policy], days=DAYS).runs
+        runs = self.job.evaluate([scenario], [policy], days=self.days).runs
         penalty = policy.values["penalty"] * pl.col("guarantee_shortfall")
         self._runs[key] = runs.with_columns(objective=pl.col("profit") - penalty)
         return self._runs[key]
@@ -196,11 +208,9 @@ class _Bench:
                 rows.append({"case": "", "by": "paper", **theirs})
         return pl.DataFrame(rows)
 
-    def lead(self, first: Case, second: Case, metric: str, scale: float = 1.0) -> str:
-        """Return the paired difference of two cases with its 95% interval."""
-        found = paired(self.runs(first), self.runs(second), metric)
-        mean, low, high = (scale * (x or 0.0) for x in (found.mean, found.low, found.high))
-        return f"{mean:+.2f} ({low:+.2f} to {high:+.2f})"
+    def lead(self, first: Case, second: Case, metric: str) -> Estimate:
+        """Return the paired difference of two cases."""
+        return paired(self.runs(first), self.runs(second), metric)
 
 
 def _against_earnings(bench: _Bench, column: str, label: str) -> Any:
@@ -219,37 +229,41 @@ def _against_earnings(bench: _Bench, column: str, label: str) -> Any:
 
 
 def _window_claims(bench: _Bench) -> list[Claim]:
-    met, served, short = "met of finished %", "served %", TABLE_4[1]
-    fleet = (
-        "Fewer drivers idle here. The starting number is not published: with 300 for our 100 "
-        f"it is {bench.mean(CROWDED, met):.0f}."
-    )
+    met, served = "met of finished %", "served %"
+
+    def share(what: str, published: float, case: Case, column: str, *rest: str) -> Claim:
+        return level(what, published, bench.mean(case, column), *rest, within=3)
+
+    drains = "More drivers leave than arrive, so our pool drains and few of them idle."
     return [
-        Claim("Table 5.3, values and priority: met, % of finished", 99.74, bench.mean(BEST, met)),
-        Claim("Table 5.3, values and priority: orders served, %", 99.89, bench.mean(BEST, served)),
-        Claim("Table 5.2, myopic: met, % of finished", 5.16, bench.mean(MYOPIC, met), fleet),
-        Claim(
+        share("Table 5.3, values and priority: met, % of finished", 99.74, BEST, met),
+        share("Table 5.3, values and priority: orders served, %", 99.89, BEST, served),
+        share("Table 5.2, myopic: met, % of finished", 5.16, MYOPIC, met, drains),
+        *(share(f"{c.name}: met, % of finished", 5.16, c, met, "", SENSITIVITY) for c in POOLS),
+        effect(
             "Figure 5.2, objective: aggregated less disaggregated values",
-            "above 0",
+            ABOVE_ZERO,
             bench.lead(BLENDED, PLAIN, "objective"),
         ),
-        Claim("The same with priority, ζ = 250", None, bench.lead(BEST, BEST_PLAIN, "objective")),
-        Claim(
-            "Figure 5.2, objective: aggregated values less no values",
-            "above 0",
+        effect("The same with priority, ζ = 250", None, bench.lead(BEST, BEST_PLAIN, "objective")),
+        effect(
+            "Objective: aggregated values less no values",
+            None,
             bench.lead(BLENDED, MYOPIC, "objective"),
-            "At ζ = 1 a shortfall costs less than the longer approaches that noisy values cause.",
+            "The thesis gives no such figure. A gain is only our inference from its rising curve.",
         ),
-        Claim(
+        effect(
             "Table 5.2, points of guarantee met: aggregated less disaggregated values",
             12.55,
-            bench.lead(BLENDED, PLAIN, "windows_met_share", 100),
-            "Disaggregated values send drivers to farther pickups, which counts as utilised time.",
+            bench.lead(BLENDED, PLAIN, "windows_met_share"),
+            "Noisy values send drivers to farther pickups, which counts as utilised time.",
+            scale=100,
         ),
-        Claim(
+        share(
             "Table 5.4, one hour at 80%: orders served, %",
             46.61,
-            bench.mean(short, served),
+            TABLE_4[1],
+            served,
             "The paper's policy activates few drivers there. Its penalty slopes are not published.",
         ),
     ]
@@ -257,46 +271,43 @@ def _window_claims(bench: _Bench) -> list[Claim]:
 
 def _pay_claims(bench: _Bench) -> list[Claim]:
     _, wage, _, base = TABLE_5
-    gain, cost = ("driver_hourly_earnings", 1.0), ("profit", 1 / EPOCHS)
     fees = "The printed fees pay less per busy hour than the paper's table implies."
-    return [
-        *(
-            Claim(
-                f"Table 5.5, {case.name}: earnings per hour",
-                case.published[_PAY.index("earnings")],
-                bench.mean(case, "earnings"),
-                fees,
-            )
-            for case in TABLE_5
-        ),
-        Claim(
-            "Figure 5.7, earnings per hour: window-wage less none",
-            10.54,
-            bench.lead(wage, base, *gain),
-            "The gain comes from windows that let idle drivers go, not from the wage: against "
-            f"windows alone it is {bench.lead(wage, WINDOW_ALONE, *gain)}.",
-        ),
-        Claim(
-            "Figure 5.7, profit per epoch: window-wage less none",
-            -2.48,
-            bench.lead(wage, base, *cost),
-            "Our base case keeps more drivers near each order. Against windows alone it is "
-            f"{bench.lead(wage, WINDOW_ALONE, *cost)}.",
-        ),
-        Claim(
-            "Figure 5.7, rule with the least profit",
-            "utilisation",
-            min(TABLE_5, key=lambda case: bench.mean(case, "profit")).name,
-        ),
+    claims = [
+        level(
+            f"Table 5.5, {case.name}: earnings per hour",
+            case.published[_PAY.index("earnings")],
+            bench.mean(case, "earnings"),
+            fees,
+        )
+        for case in TABLE_5
     ]
+    for what, published, metric, scale in (
+        ("earnings per hour", 10.54, "driver_hourly_earnings", 1.0),
+        ("profit per epoch", -2.48, "profit", 1 / EPOCHS),
+    ):
+        whole, own = (bench.lead(wage, other, metric) for other in (base, WINDOW_ALONE))
+        claims += [
+            effect(f"Figure 5.7, {what}: window-wage less none", published, whole, scale=scale),
+            effect(
+                f"{what.capitalize()}: window-wage less its windows alone",
+                None,
+                own,
+                "",
+                SENSITIVITY,
+                scale,
+            ),
+        ]
+    least = min(TABLE_5, key=lambda case: bench.mean(case, "profit")).name
+    what = "Figure 5.7, rule with the least profit"
+    return [*claims, direction(what, "utilisation", least, least == "utilisation")]
 
 
 def study(job: StudyJob) -> Findings:
     bench, met = _Bench(job), "met of finished %"
     tables = {
         "Table 5.2": bench.table(TABLE_2, _WINDOWS, met),
-        "Table 5.3": bench.table(TABLE_3, _WINDOWS, met),
-        "Table 5.4": bench.table(TABLE_4, _WINDOWS, met),
+        "Table 5.3": bench.table(job.sized([BEST], TABLE_3), _WINDOWS, met),
+        "Table 5.4": bench.table(job.sized(TABLE_4[1:2], TABLE_4), _WINDOWS, met),
         "Table 5.5": bench.table([*TABLE_5, WINDOW_ALONE], _PAY, "profit"),
     }
     figures = {
@@ -305,8 +316,9 @@ def study(job: StudyJob) -> Findings:
         "Figure 5.7": _against_earnings(bench, "profit", "Profit per epoch ($)"),
     }
     notes = [
-        f"Means of {DAYS} days that training never saw, after {bench.paths:,} paths (the paper: "
-        f"{PAPER_PATHS:,}). Brackets hold paired 95% intervals.",
+        f"Means of {bench.days} days that training never saw, after {bench.paths:,} paths (the "
+        f"paper: {PAPER_PATHS:,}). Brackets hold paired 95% intervals.",
+        f"The values are the thesis's table. {len(POOLS)} other pools of drivers were tried.",
         "Met, missed and timed out are shares of activity windows. Distance is to pickups, in "
         "units of 3 km per epoch. Earnings and top-up are dollars per active hour; profit is "
         "dollars per epoch.",

@@ -7,17 +7,18 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from ....datasets.zones.nine_sides import ORDERS_PER_EPOCH, SIDES
-from ...execution.evaluation import Run
+from ...execution.evaluation import Run, crossed
 from ...experiments.variants import PolicyVariant, ScenarioVariant, load_policy, open_scenario
 from ...reporting.plots import colour, figure
 from ...reporting.zone_plots import draw_heatmap, service_by_zone
-from ..job import Claim, Findings, StudyJob
+from ..claims import Claim, direction, level
+from ..job import Findings, StudyJob, joined
 
 POLICIES = ("zone-managed", "heatmap-lookahead", "heatmap-greedy", "zone-stay")
 SETTINGS = ("original", "scaled-down", "imbalanced", "sensitivity")
 CELL = ("enter_exit", "supply", "policy", "setting")
-EPOCHS = 100
-QUICK_SUPPLIES = (80, 150)
+TABLES = {"B.1": False, "B.2": True}  # whether drivers enter and exit
+EPOCHS = 6, 100  # tiny, and otherwise
 QUICK_POLICY = {"horizon": 6, "branching": 0}
 OTHER_CITY = "The built-in city, whose demand is less concentrated than Chicago's."
 
@@ -25,12 +26,10 @@ OTHER_CITY = "The built-in city, whose demand is less concentrated than Chicago'
 def study(job: StudyJob) -> Findings:
     """Run every cell of the two tables, or in the quick form those at two levels of supply."""
     cells = pl.read_csv(Path(__file__).with_name("heatmaps_published.csv"))
-    cells = cells if job.full else cells.filter(pl.col("supply").is_in(QUICK_SUPPLIES))
-    size = {} if job.full else QUICK_POLICY
-    policies = {name: load_policy(name, {"use": name} | size) for name in POLICIES}
-    days = 10 if job.full else 1
+    cells = cells if job.full else cells.filter(pl.col("supply").is_in(job.sized([150], [80, 150])))
+    policies, days, epochs = _policies(job), job.repeats(1, 1, 10), job.sized(*EPOCHS)
 
-    runs = [_run(policies, *cell) for cell in cells.select(CELL).rows()]
+    runs = [_run(policies, epochs, *cell) for cell in cells.select(CELL).rows()]
     distinct = {(scenario.name, policy.name): (scenario, policy) for scenario, policy in runs}
     done = job.evaluate_runs(
         [Run(s, p, day) for s, p in distinct.values() for day in s.world.names(days)], keep="moves"
@@ -46,15 +45,12 @@ def study(job: StudyJob) -> Findings:
         own = cells.filter(enter_exit=enter_exit)
         tables[f"{title}: fulfilled demand (%)"] = _wide(own, "fulfilment", "our_fulfilment")
         tables[f"{title}: matched drivers (%)"] = _wide(own, "matched_drivers", "our_matched")
-    claims = _claims(cells)
-    if job.has_data("chicago"):
-        fitted = _chicago(job, policies, days)
-        tables["Fitted to Chicago taxi trips: imbalanced, 150% supply"] = fitted
-        claims += _fitted_claims(cells, fitted)
-    shown = _run(policies, False, 150, "heatmap-lookahead", "imbalanced")[0].name
+    shown = _run(policies, epochs, False, 150, "heatmap-lookahead", "imbalanced")[0].name
     moves = done.table("zone_moves").filter(scenario=shown, policy="heatmap-lookahead", day="0001")
     figures = {
-        "Figure 4.2: one epoch's heatmap, imbalanced, 150% supply": _heatmap(moves),
+        "Figure 4.2: one epoch's heatmap, imbalanced, 150% supply": _heatmap(
+            moves.filter(epoch=epochs // 2)
+        ),
         "Figures 4.4 and 4.7: fulfilment by supply": _by_supply(cells),
         "Figures 4.8 and 4.9: service by zone, imbalanced, 150% supply": service_by_zone(
             done.table("zones").filter(scenario=shown), POLICIES
@@ -63,11 +59,21 @@ def study(job: StudyJob) -> Findings:
     notes = ["As in the thesis, drivers make the most frequent of 50 random moves."]
     if not job.full:
         notes.append("The quick form runs one day, and looks 6 epochs ahead with pooled samples.")
-    return Findings(claims, tables, figures, notes)
+    return joined(Findings(_claims(cells), tables, figures, notes), _chicago(job, cells))
+
+
+def _policies(job: StudyJob) -> dict[str, PolicyVariant]:
+    size = job.sized({"horizon": 2, "branching": 0, "samples": 2}, QUICK_POLICY, {})
+    return {name: load_policy(name, {"use": name} | size) for name in POLICIES}
 
 
 def _run(
-    policies: dict[str, PolicyVariant], enter_exit: bool, supply: int, policy: str, setting: str
+    policies: dict[str, PolicyVariant],
+    epochs: int,
+    enter_exit: bool,
+    supply: int,
+    policy: str,
+    setting: str,
 ) -> tuple[ScenarioVariant, PolicyVariant]:
     """Return what a cell runs. Cells that differ in nothing the policy feels share a run."""
     enter_exit = enter_exit and policy != "zone-stay"
@@ -80,7 +86,7 @@ def _run(
         "imbalanced": {"imbalanced": True},
         "sensitivity": {"imbalanced": True, "response": {scale: 0.5}},
     }
-    table = {"source": "zones", "supply": supply / 100, "enter_exit": enter_exit, "epochs": EPOCHS}
+    table = {"source": "zones", "supply": supply / 100, "enter_exit": enter_exit, "epochs": epochs}
     name = f"{setting}-{supply}" + "-enter-exit" * enter_exit
     return open_scenario(name, table | {"movement_draws": 50} | changes[setting]), policies[policy]
 
@@ -94,61 +100,83 @@ def _wide(cells: pl.DataFrame, theirs: str, ours: str) -> pl.DataFrame:
     return cells.group_by("supply", "policy", maintain_order=True).agg(*columns)
 
 
-def _chicago(job: StudyJob, policies: dict[str, PolicyVariant], days: int) -> pl.DataFrame:
+def _chicago(job: StudyJob, cells: pl.DataFrame) -> Findings:
+    """Run the imbalanced cells at 150% supply on zones fitted to Chicago's taxi trips."""
+    if not job.has_data("chicago"):
+        return Findings([], notes=["Chicago is left out: give the folder of chicago/ with --data."])
     table = {"source": "zones", "supply": 1.5, "imbalanced": True, "movement_draws": 50}
-    table |= {"path": str(job.data("chicago/taxi_trips.csv"))}
-    table |= {"areas": str(job.data("chicago/sides.csv")), "epochs": EPOCHS}
-    scenarios = [open_scenario("9 sides, 16:00-19:00", table | {"hours": [16, 19]})]
+    table |= {"path": str(job.data("chicago/taxi_trips.csv")), "epochs": job.sized(*EPOCHS)}
+    table |= {"areas": str(job.data("chicago/sides.csv"))}
+    policies, sides = _policies(job), table | {"hours": [16, 19]}
+    fixed = [open_scenario("B.1", sides)]
     if job.full:
-        scenarios.append(open_scenario("77 areas", table | {"merge_areas": False}))
-    runs = job.evaluate(scenarios, list(policies.values()), days, keep="moves").runs
-    means = runs.pivot("policy", index="scenario", values="fulfilment", aggregate_function="mean")
-    return means.select("scenario", pl.col(POLICIES).round(2))
+        fixed.append(open_scenario("B.1, 77 areas", table | {"merge_areas": False}))
+    days, moving = job.repeats(1, 1, 10), open_scenario("B.2", sides | {"enter_exit": True})
+    runs = crossed(fixed, list(policies.values()), days)
+    runs += crossed([moving], [policies[name] for name in POLICIES[:-1]], days)
+    means = job.evaluate_runs(runs).runs.pivot(
+        "policy", index="scenario", values="fulfilment", aggregate_function="mean"
+    )
+    ours = means.rows_by_key("scenario", named=True, unique=True)
+    ours["B.2"]["zone-stay"] = ours["B.1"]["zone-stay"]  # Its fleet is fixed in both tables.
+    reason = "Fitted to a sample of taxi trips; the thesis has ride-hailing trips."
+    claims = [
+        claim
+        for name, enter_exit in TABLES.items()
+        for claim in _cell_claims(
+            f"Table {name} on Chicago, imbalanced, 150% supply",
+            _imbalanced(cells, enter_exit, "fulfilment"),
+            ours[name],
+            reason,
+        )
+    ]
+    fitted = pl.DataFrame({"table": name, **row} for name, row in ours.items())
+    return Findings(
+        claims, {"Fitted to Chicago: fulfilled demand (%)": fitted.select("table", *POLICIES)}
+    )
+
+
+def _imbalanced(cells: pl.DataFrame, enter_exit: bool, column: str) -> dict[str, float]:
+    own = cells.filter(enter_exit=enter_exit, supply=150, setting="imbalanced")
+    return dict(own.select("policy", column).iter_rows())
+
+
+def _cell_claims(
+    what: str, theirs: dict[str, float], ours: dict[str, float], reason: str
+) -> list[Claim]:
+    published, found = (
+        " > ".join(sorted(POLICIES, key=lambda p, s=s: -s[p])) for s in (theirs, ours)
+    )
+    return [
+        *(
+            level(f"{what}: {p} fulfils (%)", theirs[p], ours[p], reason, within=3)
+            for p in POLICIES
+        ),
+        direction(f"{what}: ranking", published, found, published == found, reason),
+    ]
 
 
 def _claims(cells: pl.DataFrame) -> list[Claim]:
     claims = []
-    for table, enter_exit in (("B.1", False), ("B.2", True)):
-        own = cells.filter(enter_exit=enter_exit, supply=150, setting="imbalanced")
-        what = f"Table {table}, imbalanced, 150% supply"
-        claims += [
-            Claim(f"{what}: {policy} fulfils (%)", theirs, round(ours, 2), OTHER_CITY)
-            for policy, theirs, ours in own.select("policy", "fulfilment", "our_fulfilment").rows()
-        ]
-        columns = ("fulfilment", "our_fulfilment")
-        ranks = (" > ".join(own.sort(column, descending=True)["policy"]) for column in columns)
-        claims.append(Claim(f"{what}: ranking", next(ranks), next(ranks)))
-    for setting, supply in (
-        ("imbalanced", 150),
-        ("imbalanced", cells["supply"][0]),
-        ("original", 150),
-    ):
+    for table, enter_exit in TABLES.items():
+        theirs, ours = (_imbalanced(cells, enter_exit, c) for c in ("fulfilment", "our_fulfilment"))
+        claims += _cell_claims(f"Table {table}, imbalanced, 150% supply", theirs, ours, OTHER_CITY)
+    shown = ("imbalanced", 150), ("imbalanced", cells["supply"][0]), ("original", 150)
+    for setting, supply in dict.fromkeys(shown):
         own = cells.filter(enter_exit=False, supply=supply, setting=setting)
         lookahead, stay = (
             own.filter(policy=policy).select("fulfilment", "our_fulfilment").row(0)
             for policy in ("heatmap-lookahead", "zone-stay")
         )
         what = f"Table B.1, {setting}, {supply}% supply: lookahead leads stay by (points)"
-        leads = [round(a - b, 2) for a, b in zip(lookahead, stay, strict=True)]
-        claims.append(Claim(what, leads[0], leads[1], OTHER_CITY))
+        theirs, ours = (round(a - b, 2) for a, b in zip(lookahead, stay, strict=True))
+        claims.append(level(what, theirs, ours, OTHER_CITY, within=3))
     return claims
-
-
-def _fitted_claims(cells: pl.DataFrame, fitted: pl.DataFrame) -> list[Claim]:
-    own = cells.filter(enter_exit=False, supply=150, setting="imbalanced")
-    what = "Table B.1, imbalanced, 150% supply, fitted to Chicago"
-    reason = "Fitted to a sample of taxi trips; the thesis has ride-hailing trips."
-    return [
-        Claim(f"{what}: {policy} fulfils (%)", theirs, fitted[policy][0], reason)
-        for policy, theirs in own.select("policy", "fulfilment").rows()
-    ]
 
 
 def _heatmap(moves: pl.DataFrame) -> Figure:
     made, ax = figure(size=(6.5, 7.0))
-    draw_heatmap(
-        ax, moves.filter(epoch=EPOCHS // 2), {zone: side[0] for zone, side in SIDES.items()}
-    )
+    draw_heatmap(ax, moves, {zone: side[0] for zone, side in SIDES.items()})
     ax.set_title("The heatmap halfway through a day, and the idle drivers who then moved")
     return made
 

@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
+from scipy import stats
 
 from ....datasets.randomness.streams import DayKey
-from ...analysis.statistics import paired
-from ...experiments.variants import ScenarioVariant, load_policy
+from ...analysis.statistics import Estimate, paired
+from ...experiments.variants import PolicyVariant, ScenarioVariant, load_policy
 from ...reporting.plots import INK, MUTED, colour, figure
+from ..claims import ABOVE_ZERO, Claim, effect, level
 from ..grubhub import FULL_DAYS, MEASURES, grubhub_days
-from ..job import Claim, Findings, StudyJob
+from ..job import Findings, StudyJob, joined
 from .tuning import Floats, choices, regress
 
 UNTUNED = 0.315
@@ -34,7 +36,7 @@ PUBLISHED_REGRESSION = {
 }
 TUNED = "central, tuned on the day itself"
 OTHER_BASE = "Her base dispatcher differs and her code is not published; she gives no interval."
-FLAT = "The tuning curves are nearly flat, so a day's best value is mostly noise."
+HER_DAY = "8o100t100s2p100"
 
 Arms = dict[str, pl.DataFrame]
 
@@ -53,7 +55,8 @@ def study(job: StudyJob) -> Findings:
         scenarios = [grubhub.changed({"drift": drift}, name) for name, drift in drifts.items()]
         return job.evaluate(scenarios, [base]).runs
 
-    grid = np.arange(1, 101) / 100 if job.full else np.arange(1, 21) / 20
+    steps = job.sized(2, 20, 100)
+    grid = np.arange(1, steps + 1) / steps
     sweep = [central(share).sort("day") for share in grid]
     scores, features = np.array([runs[SCORE] for runs in sweep]).T, _features(grubhub)
     picked = choices(scores, grid, features)
@@ -61,7 +64,7 @@ def study(job: StudyJob) -> Findings:
     arms = {
         "base": job.evaluate([grubhub], [base]).runs.sort("day"),
         "autonomous, α = 0": autonomous(0.0),
-        "autonomous, α = 0.1-0.8": autonomous(*(i / 10 for i in range(1, 9))),
+        "autonomous, α = 0.1-0.8": autonomous(*(i / 10 for i in job.sized([5], range(1, 9)))),
         "autonomous, α = 0.9": autonomous(0.9),
         "autonomous, α = 1": autonomous(1.0),
         "central, untuned": central(UNTUNED),
@@ -92,11 +95,13 @@ def study(job: StudyJob) -> Findings:
         "Shares of orders are read from the very day, as hers are, unless a row says otherwise.",
         "Each Grubhub day has its own restaurants, so other days can teach Δ_CR but no shares.",
         "Her cost per order is higher because she swaps the hourly and the per-order rate.",
-        "Bundles are rare here: the published rule nearly always gives a target size of 1.",
+        f"The base has {arms['base']['bundle_size'].to_numpy().mean():.2f} orders to a bundle; "
+        f"hers has {PUBLISHED['base'][-1]:.2f}.",
         "Intervals are 95% and paired over the ten days, with no correction for their number.",
     ]
     curves = _curves(grid, scores - arms["base"][SCORE].to_numpy()[:, None])
-    return Findings(_claims(arms, best, regression), tables, {"Tuning curves": curves}, notes)
+    found = Findings(_claims(arms, best, regression), tables, {"Tuning curves": curves}, notes)
+    return joined(found, _neighbourhoods(job, grubhub, base))
 
 
 def _features(scenario: ScenarioVariant) -> Floats:
@@ -154,34 +159,51 @@ def _gains(arms: Arms, baseline: str) -> pl.DataFrame:
 
 
 def _claims(arms: Arms, best: Floats, regression: pl.DataFrame) -> list[Claim]:
-    def change(name: str, baseline: str) -> str:
-        found = _difference(arms, name, baseline)
-        return f"{found.mean:+.2f} ({found.low:+.2f} to {found.high:+.2f})"
+    def change(what: str, name: str, baseline: str, reason: str = "") -> Claim:
+        hers = round(PUBLISHED[name][1] - PUBLISHED[baseline][1], 2) if name in PUBLISHED else None
+        return effect(what, hers, _difference(arms, name, baseline), reason)
 
-    def hers(name: str, baseline: str) -> str:
-        return f"{PUBLISHED[name][1] - PUBLISHED[baseline][1]:+.2f}"
-
-    base = round(float(arms["base"][SCORE].to_numpy().mean()), 2)
+    base = float(arms["base"][SCORE].to_numpy().mean())
     untuned, p = "central, untuned", regression["p"].to_numpy()
+    luck = "With one run of each day, its best value may be luck: see the tuning curves."
     return [
-        Claim("Table 7, base click-to-door", 37.39, base, "Hers is out of line with Reyes et al."),
+        level("Table 7, base click-to-door", 37.39, base, "Hers is out of line with Reyes et al."),
         *(
-            Claim(
-                f"Click-to-door against base: {name}",
-                hers(name, "base"),
-                change(name, "base"),
-                OTHER_BASE,
-            )
+            change(f"Click-to-door against base: {name}", name, "base", OTHER_BASE)
             for name in list(PUBLISHED)[1:]
         ),
-        Claim("Table 6, mean of the best Δ_CR", UNTUNED, round(float(best.mean()), 3), FLAT),
-        Claim("Table 8, slopes with p < 0.05", 3, int((p[1:] < 0.05).sum()), FLAT),
-        Claim("Table 7, tuned against untuned", hers(TUNED, untuned), change(TUNED, untuned), FLAT),
+        level("Table 6, mean of the best Δ_CR", UNTUNED, float(best.mean()), luck),
+        level("Table 8, slopes with p < 0.05", 3, int((p[1:] < 0.05).sum()), luck),
+        change("Table 7, tuned against untuned", TUNED, untuned, luck),
         *(
-            Claim(f"The same on unseen days: {way}", None, change(f"central, {way}", untuned))
+            change(f"The same on unseen days: {way}", f"central, {way}", untuned)
             for way in ("best on the other days", "regression on the other days")
         ),
     ]
+
+
+def _neighbourhoods(job: StudyJob, grubhub: ScenarioVariant, base: PolicyVariant) -> Findings:
+    """Figure 1: vary the number of neighbourhoods that couriers drift to, on her day 8."""
+    day = grubhub.changed({"path": str(job.data(f"mdrplib/{HER_DAY}"))})
+    counts = job.sized((1, 2, 3), range(2, 21, 2), range(1, 21))
+    drift = {"weight": 0.9, "shares": "hindsight"}
+    runs = pl.concat(
+        job.evaluate([day.changed({"drift": drift | {"neighbourhoods": k}}, f"k-{k}")], [base]).runs
+        for k in counts
+    )
+    table = runs.select(pl.Series("K", list(counts)), **MEASURES)
+    line = regress(np.column_stack([np.ones(len(table)), table["K"]]), runs[SCORE].to_numpy())
+    slope, half = line.estimate[1], line.error[1] * stats.t.ppf(0.975, len(table) - 2)
+    found = Estimate(slope, slope - half, slope + half, line.p[1], len(table))
+    claim = effect(
+        "Figure 1, click-to-door per further neighbourhood", ABOVE_ZERO, found, OTHER_BASE
+    )
+    made, axes = figure(1, 3)
+    for panel, measure in zip(axes, MEASURES, strict=False):
+        panel.plot(table["K"], table[measure], "o-")
+        panel.set(xlabel="Neighbourhoods (K)", title=measure)
+        panel.locator_params(axis="x", integer=True)
+    return Findings([claim], {"Figure 1: neighbourhoods": table}, {"Figure 1": made})
 
 
 def _curves(grid: Floats, changes: Floats) -> Figure:

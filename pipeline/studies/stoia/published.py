@@ -34,3 +34,27 @@ PROFILE_ON_HIGH = {"total cost": 14, "lateness charge": 42, "routing cost": -6}
 PROFILE_ON_ALL = 21
 
 EXPIRY_WEIGHT, WAIT_SHARE = 0.05, 0.2
+
+# Figures 2 and 3: median percent by which DRACE lowers cost and lateness, where the text gives it.
+_GIVEN = [f"{family} {level}" for family in ("nm", "uo") for level in ("low", "medium", "high")]
+COST_MEDIANS = dict(zip(_GIVEN, (33, 61, 78, 80, 84, 86), strict=True))
+LATENESS_MEDIANS = dict(zip(_GIVEN, (49, 80, 84, 76, 68, 68), strict=True))
+
+# Section 6.3: percent of all requests that come in a bundle.
+BUNDLED = {"mto": 5, "otm": 11}
+
+# Appendix C: mean total cost of a day, myopic then DRACE.
+TOTAL_COST = {
+    "nm low": (4867, 2819),
+    "nm medium": (11803, 4461),
+    "nm high": (27804, 5943),
+    "otm low": (4558, 2740),
+    "otm medium": (10633, 4496),
+    "otm high": (25870, 5834),
+    "mto low": (4070, 2731),
+    "mto medium": (10885, 4459),
+    "mto high": (26724, 5822),
+    "uo low": (14670, 2895),
+    "uo medium": (39423, 6390),
+    "uo high": (66743, 9838),
+}

@@ -1,117 +1,82 @@
 """Stoia, Laganà and Ohlmann: DRACE, strategic waiting, bundles and time-dependent travel."""
 
+import numpy as np
 import polars as pl
 
-from ...analysis.statistics import paired
-from ...execution.evaluation import crossed
-from ...experiments.variants import ScenarioVariant, load_policy, open_scenario
+from ...analysis.statistics import estimate, paired
+from ...experiments.variants import load_policy
 from ...jobs.tune import Tuning, search_policy
 from ...jobs.tune.curves import response_curves
-from ...reporting.numbers import interval
-from ..job import Claim, Findings, StudyJob
+from ...reporting.numbers import number
+from ..claims import BELOW_ZERO, SENSITIVITY, effect, level
+from ..job import Findings, StudyJob, joined
 from . import published as theirs
+from .plots import boxes
+from .runs import MAIN, POLICIES, RESTAURANTS, Bench, mean, savings
+from .sensitivities import bundles_by_order, longer_roads, table_4_row
 
-RESTAURANTS = "iowa-city/restaurants.txt"
-LEVELS = ("low", "medium", "high")
-MAIN = "nm high"
-
-POLICIES = {
-    "drace": {"use": "drace"},
-    "alns": {"use": "alns"},
-    "drace, no waiting": {"use": "drace", "wait_share": 0.0},
-    "drace, their λ": {"use": "drace", "expiry_weight": theirs.EXPIRY_WEIGHT},
-    "drace, λ = 0": {"use": "drace", "expiry_weight": 0.0},
-    "drace, waits past due times": {"use": "drace", "wait_limit": "hard"},
-    "alns, every position": {"use": "alns", "positions": 1000},
-}
-
-WEAK_BASELINE = (
-    "Their myopic policy drives about 15 minutes an order and falls hours behind, so lateness is "
-    "79% of its cost. Built from their description, it bundles orders and keeps up."
-)
-SPARE_VANS = (
-    "The vans have time to spare here, so the crowd's fee of 2 buys nothing and the best λ is "
-    "small. The table of variants shows their λ."
-)
-IDLE_WAITS = (
-    "A wait begins only if a courier would be early, and ends before it makes an order late. "
-    "Left to run as line 20 has it, it costs more: see the table of variants."
-)
-FEW_LATE = "As in the paper, the gain is in lateness; at true speeds we have little of it left."
-WINDOW = "The three positions that their alns tries are its handicap: with all, it beats drace."
+OTHER_TOWN = "Their customers, regions and road distances are not published; see the sensitivities."
+CAPPED_WAITS = "Our waits end before they make an order late; the table of variants has theirs."
+COST = "cost_per_order"
 
 
-def _scenario(job: StudyJob, name: str, plan_on: str = "profile") -> ScenarioVariant:
-    family, demand = name.split()
-    table = {"source": "local-shops", "family": family, "demand": demand}
-    if job.has_data(RESTAURANTS):
-        table["restaurants"] = str(job.data(RESTAURANTS))
-    label = name if plan_on == "profile" else f"{name}, {plan_on}"
-    return open_scenario(label, table | {"traffic": {"plan_on": plan_on}})
-
-
-def _runs(job: StudyJob, few: int, many: int) -> pl.DataFrame:
-    """Return every scored run. The main case has `many` days and the others `few`."""
-    policy = {name: load_policy(name, table) for name, table in POLICIES.items()}
-    runs = []
-    for name in theirs.TABLE_3:
-        scenario, days = _scenario(job, name), many if name == MAIN else few
-        runs += crossed([scenario], [policy["drace"], policy["alns"]], days)
-        if name.startswith("nm"):
-            runs += crossed([scenario], [policy["drace, no waiting"]], days)
-            runs += crossed([_scenario(job, name, "average")], [policy["drace"]], days)
-        if name == MAIN:
-            runs += crossed([scenario], list(policy.values())[3:], few)
-    return job.evaluate_runs(runs).runs.with_columns(
-        cost_routing=pl.col("cost_travel") + pl.col("cost_orders"),
-        crowd_percent=100 * pl.col("crowd_share"),
+def study(job: StudyJob) -> Findings:
+    """Run Sections 6.1 to 6.4 on `local-shops`, and tune λ and η on other days."""
+    bench = Bench(job)
+    restaurants = "Iowa City's" if job.has_data(RESTAURANTS) else "generated"
+    notes = [
+        f"Days: {bench.main_days} of {MAIN} and {bench.days} of the rest and of each variant; the "
+        f"paper has 100 of each. The restaurants are {restaurants}.",
+        "Unless a row says otherwise, drace has its default λ, a tenth of the paper's.",
+    ]
+    bundles = [table_4_row(bench, name) for name in theirs.TABLE_4 if name in bench.instances]
+    return joined(
+        *(part(bench) for part in (_against_alns, _distributions, _profile, _tuning)),
+        Findings(bundles, notes=notes),
+        longer_roads(bench),
+        bundles_by_order(bench),
     )
 
 
-def _of(runs: pl.DataFrame, scenario: str, policy: str = "drace") -> pl.DataFrame:
-    return runs.filter(scenario=scenario, policy=policy)
-
-
-def _mean(runs: pl.DataFrame, metric: str) -> float | None:
-    return runs.select(pl.col(metric).mean()).item()
-
-
-def _gap(ours: pl.DataFrame, other: pl.DataFrame, metric: str) -> str:
-    found = paired(ours, other, metric)
-    return f"{found.mean:+.2f} ({interval(found.low, found.high, '')})"
-
-
-def _median_saving(ours: pl.DataFrame, other: pl.DataFrame) -> float:
-    both = ours.join(other, on="day")
-    saving = 100 * (1 - pl.col("cost_per_order") / pl.col("cost_per_order_right"))
-    return both.select(saving.median()).item()
-
-
-def _saving(ours: pl.DataFrame, other: pl.DataFrame, metric: str) -> float | None:
-    before = other[metric].sum()
-    return 100 * (1 - float(ours[metric].sum()) / float(before)) if before else None
-
-
-def _table_3(runs: pl.DataFrame) -> pl.DataFrame:
-    metrics = {
-        "cost": "cost_per_order",
-        "late": "lateness_per_late_order",
-        "crowd %": "crowd_percent",
+def _against_alns(bench: Bench) -> Findings:
+    drace, alns = bench.runs(MAIN, "drace"), bench.runs(MAIN, "alns")
+    variants = {name: bench.runs(MAIN, name, bench.days) for name in POLICIES}
+    myopic, cost, _, _, myopic_crowd, crowd = theirs.TABLE_3[MAIN]
+    claims = [
+        level(f"Table 3, {MAIN}: cost per order, drace", cost, mean(drace, COST), OTHER_TOWN),
+        level("The same, alns", myopic, mean(alns, COST), OTHER_TOWN),
+        effect("drace less alns", cost - myopic, paired(drace, alns, COST), OTHER_TOWN),
+        effect("The same with their λ", cost - myopic,
+               paired(variants["drace, their λ"], alns, COST), OTHER_TOWN),
+        effect("The same against alns with every position", None,
+               paired(drace, variants["alns, every position"], COST), kind=SENSITIVITY),
+        effect("Percent crowd-served, drace less alns", crowd - myopic_crowd,
+               paired(drace, alns, "crowd_percent"), "Their λ is larger."),
+    ]  # fmt: skip
+    metrics = (COST, "travel_minutes_per_order", "cost_lateness", "crowd_percent")
+    rows = [{"policy": n} | {m: mean(runs, m) for m in metrics} for n, runs in variants.items()]
+    tables = {
+        "Table 3: ours [theirs]; late is minutes per late order": _table_3(bench),
+        f"Variants on {MAIN}": pl.DataFrame(rows),
+        "Appendix C: by day": _appendix_c(bench),
     }
+    return Findings(claims, tables)
+
+
+def _table_3(bench: Bench) -> pl.DataFrame:
+    metrics = {"cost": COST, "late": "lateness_per_late_order", "crowd %": "crowd_percent"}
     rows = []
-    for name, published in theirs.TABLE_3.items():
-        figures, row = iter(published), {"instance": name}
+    for name in bench.instances:
+        figures, row = iter(theirs.TABLE_3[name]), {"instance": name}
         for label, metric in metrics.items():
             for policy in ("alns", "drace"):
-                ours = _mean(_of(runs, name, policy), metric)
-                row[f"{label}, {policy}"] = (
-                    f"{'–' if ours is None else f'{ours:.1f}'} [{next(figures)}]"
-                )
+                ours = number(mean(bench.runs(name, policy), metric))
+                row[f"{label}, {policy}"] = f"{ours} [{next(figures)}]"
         rows.append(row)
     return pl.DataFrame(rows)
 
 
-def _appendix_c(runs: pl.DataFrame) -> pl.DataFrame:
+def _appendix_c(bench: Bench) -> pl.DataFrame:
     measures = {
         "total cost": pl.col("cost_total"),
         "routing cost": pl.col("cost_routing"),
@@ -121,117 +86,83 @@ def _appendix_c(runs: pl.DataFrame) -> pl.DataFrame:
         "crowd service": pl.col("crowd_share") * pl.col("orders"),
         "dedicated service": pl.col("dedicated_share") * pl.col("orders"),
     }
-    own = runs.filter(
-        pl.col("policy").is_in(["alns", "drace"]), pl.col("scenario").is_in(list(theirs.TABLE_3))
-    )
-    means = {name: measure.mean() for name, measure in measures.items()}
-    return own.group_by("scenario", "policy", maintain_order=True).agg(**means)
+    rows = []
+    for name in bench.instances:
+        for policy, total in zip(("alns", "drace"), theirs.TOTAL_COST[name], strict=True):
+            for days in bench.runs(name, policy).select(**measures).cast(pl.Float64):
+                spread = days.mean(), days.median(), days.std(), days.min(), days.max()
+                published = total if days.name == "total cost" else None
+                rows.append((name, policy, days.name, *spread, published))
+    columns = ["instance", "policy", "measure", "mean", "median", "sd", "min", "max", "their mean"]
+    return pl.DataFrame(rows, columns, orient="row", infer_schema_length=None)
 
 
-def _variants(runs: pl.DataFrame, days: int) -> pl.DataFrame:
-    same = runs.filter(pl.col("day").is_in(runs["day"].unique().sort().head(days).to_list()))
-    metrics = ("cost_per_order", "travel_minutes_per_order", "cost_lateness", "crowd_percent")
-    rows = [
-        {"policy": name} | {metric: _mean(_of(same, MAIN, name), metric) for metric in metrics}
-        for name in POLICIES
+def _distributions(bench: Bench) -> Findings:
+    def against(rival: str, metric: str) -> dict[str, np.ndarray]:
+        return {
+            name: savings(bench.runs(name, "drace"), bench.runs(name, rival), metric)
+            for name in bench.instances
+        }
+
+    cost, waiting = against("alns", COST), against("drace, no waiting", COST)
+    waits = {f"nm {demand}": saved for demand, saved in theirs.WAITING.items()}
+    claims = [
+        effect(f"{what}, {name}: % saved (theirs a median)", median, estimate(ours[name]), why)
+        for what, ours, medians, why in (
+            ("Figure 2, drace over alns", cost, theirs.COST_MEDIANS, OTHER_TOWN),
+            ("Figure 4, waiting", waiting, waits, CAPPED_WAITS),
+        )
+        for name, median in medians.items()
+        if name in ours
     ]
-    return pl.DataFrame(rows)
+    figures = {
+        "Figures 2 and 6: cost per order, drace against alns": boxes(cost, theirs.COST_MEDIANS),
+        "Figures 3 and 7: minutes per late order, drace against alns": boxes(
+            against("alns", "lateness_per_late_order"), theirs.LATENESS_MEDIANS
+        ),
+        "Figures 4 and 8: cost per order, with waiting against without": boxes(waiting, waits),
+    }
+    return Findings(claims, figures=figures)
 
 
-def _against_alns(runs: pl.DataFrame) -> list[Claim]:
-    drace, alns = _of(runs, MAIN), _of(runs, MAIN, "alns")
-    myopic, cost, _, _, myopic_crowd, crowd = theirs.TABLE_3[MAIN]
-    paper = _of(runs, MAIN, "drace, their λ")
-    return [
-        Claim(f"Table 3, {MAIN}: cost per order, drace", cost, _mean(drace, "cost_per_order"),
-              "Their customers and regions are not published; ours are generated."),
-        Claim("The same, alns", myopic, _mean(alns, "cost_per_order"), WEAK_BASELINE),
-        Claim("drace less alns (95% interval)", cost - myopic, _gap(drace, alns, "cost_per_order")),
-        Claim("The same with their λ", cost - myopic, _gap(paper, alns, "cost_per_order"),
-              SPARE_VANS),
-        Claim("The same against alns with every position", None,
-              _gap(drace, _of(runs, MAIN, "alns, every position"), "cost_per_order"), WINDOW),
-        Claim("Percent crowd-served, drace less alns", crowd - myopic_crowd,
-              _gap(drace, alns, "crowd_percent"), "It grows with λ."),
-    ]  # fmt: skip
+def _profile(bench: Bench) -> Findings:
+    def both(name: str) -> tuple[pl.DataFrame, pl.DataFrame]:
+        return bench.runs(name, "drace"), bench.runs(name, "drace", traffic={"plan_on": "average"})
 
-
-def _waiting_and_bundles(runs: pl.DataFrame) -> list[Claim]:
-    claims = []
-    for level, published in theirs.WAITING.items():
-        name = f"nm {level}"
-        ours = _median_saving(_of(runs, name), _of(runs, name, "drace, no waiting"))
-        reason = IDLE_WAITS if name == MAIN else ""
-        claims.append(Claim(f"6.2, {name}: median % saved by waiting", published, ours, reason))
-    for name, (low, high) in theirs.TABLE_4.items():
-        found = paired(_of(runs, f"nm {name.split()[1]}"), _of(runs, name), "cost_total")
-        spans = interval(low, high, ""), interval(found.low, found.high, "")
-        claims.append(Claim(f"Table 4, daily cost of nm less {name}", *spans))
-    return claims
-
-
-def _profile(runs: pl.DataFrame) -> list[Claim]:
-    true, average = _of(runs, MAIN), _of(runs, f"{MAIN}, average")
+    true, average = both(MAIN)
     metrics = ("cost_total", "cost_lateness", "cost_routing")
     claims = [
-        Claim(
-            f"6.4, {MAIN}: % of {what} saved by true speeds", figure, _saving(true, average, metric)
+        effect(
+            f"6.4, {MAIN}: % of {what} saved by true speeds", published,
+            paired(average, true, metric), OTHER_TOWN,
+            scale=100 / (mean(average, metric) or np.inf),
         )
-        for (what, figure), metric in zip(theirs.PROFILE_ON_HIGH.items(), metrics, strict=True)
+        for (what, published), metric in zip(theirs.PROFILE_ON_HIGH.items(), metrics, strict=True)
+    ]  # fmt: skip
+    saved = [savings(*both(name), "cost_total").mean() for name in bench.instances if "nm" in name]
+    what = "6.4, all of nm: % of total cost saved"
+    claims += [
+        effect("Cost per order, true less average speeds", BELOW_ZERO, paired(true, average, COST)),
+        level(what, theirs.PROFILE_ON_ALL, float(np.mean(saved)), OTHER_TOWN, within=5),
     ]
-    savings = [
-        _saving(_of(runs, f"nm {level}"), _of(runs, f"nm {level}, average"), "cost_total") or 0.0
-        for level in LEVELS
-    ]
-    return [
-        *claims,
-        Claim(
-            "Cost per order, true less average speeds",
-            "below 0",
-            _gap(true, average, "cost_per_order"),
-        ),
-        Claim(
-            "6.4, all of nm: % of total cost saved",
-            theirs.PROFILE_ON_ALL,
-            sum(savings) / 3,
-            FEW_LATE,
-        ),
-    ]
+    return Findings(claims)
 
 
-def study(job: StudyJob) -> Findings:
-    """Run Sections 6.1 to 6.4 on `local-shops`, and tune λ and η on other days."""
-    few, many, tuning_days = (100, 100, 30) if job.full else (3, 10, 3)
-    runs, scenario = _runs(job, few, many), _scenario(job, MAIN)
-    weights = [0, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1] if job.full else [0, 0.015, 0.05]
-    shares = [0, 0.05, 0.1, 0.2, 0.4] if job.full else [0, 0.2]
+def _tuning(bench: Bench) -> Findings:
+    job, scenario = bench.job, bench.scenario(MAIN)
+    weights = job.sized([0, 0.05], [0, 0.015, 0.05], [0, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1])
+    shares = job.sized([0, 0.2], [0, 0.2], [0, 0.05, 0.1, 0.2, 0.4])
     search = {"expiry_weight": {"values": weights}, "wait_share": {"values": shares}}
+    policy = load_policy("drace", {**bench.policy("drace").table, "search": search})
     found = search_policy(
-        job.executor, [scenario], load_policy("drace", {"use": "drace", "search": search}),
-        Tuning.model_validate({"metric": "cost_per_order", "sampler": "grid"}),
-        scenario.world.names(tuning_days, "tune"),
+        job.executor, [scenario], policy,
+        Tuning.model_validate({"metric": COST, "sampler": "grid"}),
+        scenario.world.names(job.repeats(1, 3, 30), "tune"),
         evaluate=job.evaluate_runs,
     )  # fmt: skip
-    weight, share = (found.setting(found.winner, key) for key in search)
-    tuned = [
-        Claim("Best λ", theirs.EXPIRY_WEIGHT, f"{weight:g}", SPARE_VANS),
-        Claim("Best η", theirs.WAIT_SHARE, f"{share:g}", "The response to η is nearly flat."),
+    weight, share = (float(found.setting(found.winner, key)) for key in search)
+    claims = [
+        level("Best λ", theirs.EXPIRY_WEIGHT, weight, OTHER_TOWN),
+        level("Best η", theirs.WAIT_SHARE, share, CAPPED_WAITS),
     ]
-    restaurants = "Iowa City's" if job.has_data(RESTAURANTS) else "generated"
-    return Findings(
-        claims=[*_against_alns(runs), *_waiting_and_bundles(runs), *_profile(runs), *tuned],
-        tables={
-            "Table 3: ours [theirs]; late is minutes per late order": _table_3(runs),
-            f"Variants on {MAIN}": _variants(runs, few),
-            "Appendix C: means per day": _appendix_c(runs),
-        },
-        figures={"Tuning λ and η": response_curves(found)},
-        notes=[
-            f"{MAIN} has {many} days and the rest {few}; the paper has 100 of each. "
-            f"The restaurants are {restaurants}.",
-            "Intervals over a few days are wide: the quick form cannot test Table 4."
-            if not job.full
-            else "Table 4 compares days that differ only in their bundled orders.",
-            "Unless a row says otherwise, drace has its default λ, a tenth of the paper's.",
-        ],
-    )
+    return Findings(claims, figures={"Tuning λ and η": response_curves(found)})

@@ -49,3 +49,16 @@ TABLE_6 = {
 
 SAVINGS = {"MY-AR": 4.8, "MC-NR": 1.5, "MC-AR": 6.0}  # per cent of MY-NR's cost, in Figure 4
 BEST_FLEET = 30
+
+# Table 5: kilometres a stop by the tight approximation, and as routed by LKH-3.
+ROUTED = {
+    "SR200": (1.4, 1.1),
+    "SR400": (1.0, 0.9),
+    "SR600": (1.0, 1.0),
+    "SR800": (1.1, 0.9),
+    "SR1000": (1.0, 0.9),
+}
+# Table 6, in its order: the drivers seen in a day, and the most at one time.
+DRIVERS_SEEN = (274, 316, 352, 284, 326, 362, 294, 336, 372)
+DRIVERS_AT_ONCE = (67, 85, 104, 77, 95, 114, 87, 105, 124)
+PREPARATION = {"crowd": 10, "in-house": 20}  # mean minutes, of the orders that each group is given

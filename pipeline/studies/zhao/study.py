@@ -1,89 +1,39 @@
 """Zhao, Alfandari and Archetti (2024): in-house and crowd drivers, rollout, and the fleet size."""
 
-import math
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 import polars as pl
 
-from ....policies.dispatch.sequential.quotes import TIE_BREAK
-from ....policies.planners.fleet_bounds import fleet_bounds
-from ....workers.tiny import solve_tiny
-from ...analysis.statistics import paired
-from ...experiments.variants import PolicyVariant, load_policy, open_scenario
-from ..job import Claim, Findings, StudyJob
-from . import plots
+from ....datasets.randomness.streams import DayKey
+from ...analysis.statistics import estimate
+from ..claims import REPLICATION, SENSITIVITY, Claim, direction, effect, level
+from ..job import Findings, StudyJob, joined
+from . import bounds, plots, sensitivities
 from . import published as paper
+from .runs import POLICIES, policies, runs_of, saving, scenario
+from .tiny import tiny_cases
 
-SOURCE = {"source": "mixed-force"}
 TIGHT_FLEET = 20  # the smallest of Table 6
 WAGES = (0, 20, 40, 60, 80, 100)
 RATIOS = (10, 33, 67, 100)  # per cent by which the crowd's pay exceeds in-house pay
-POLICIES: dict[str, dict[str, Any]] = {
-    "MY-NR": {"use": "insertion"},
-    "MY-AR": {"use": "insertion", "adaptive": True},
-    "MC-NR": {"use": "rollout", "minute_cost": TIE_BREAK},
-    "MC-AR": {"use": "rollout", "minute_cost": TIE_BREAK, "adaptive": True},
-    "MY-AR, minutes priced": {"use": "insertion", "adaptive": True, "minute_cost": 0.18},
-    "MC-AR, minutes priced": {"use": "rollout", "adaptive": True},
-}
 SMALL_GAINS = (
-    "Inserting leaves little for a rebuilt route to win, three orders ahead is half a minute of "
-    "the rush, and a steady rush has almost no rejections to avoid."
+    "Our NR tries every place in a route, and three orders ahead is half a minute of the rush: "
+    "see the sensitivities."
 )
-NO_ROOM = "Insertion tries every pair of places, which leaves rebuilding nothing to win here."
-SAMPLING = (
-    "Ten samples of (13)-(14), which lets orders bunch as they cannot on these days, mislead more "
-    "than they help. Given the exact law, rollout does beat insertion."
-)
-TINY = {
-    "MY-NR": "Figure 3's places are not given, and ours differ.",
-    "MY-AR": NO_ROOM,
-    "MC-NR": SAMPLING,
-    "MC-AR": SAMPLING,
-}
 STEADY = "Their orders were replayed from real days; these come at a steady rate, on another map."
 
 
 def study(job: StudyJob) -> Findings:
-    parts = [
-        _tiny_cases(job),
-        _bounds(),
-        _tight_fleet(job),
-        _sizes(job),
-        _prices(job),
-        _crowds(job),
-    ]
-    return Findings(
-        claims=[claim for part in parts for claim in part.claims],
-        tables={name: table for part in parts for name, table in part.tables.items()},
-        figures={name: made for part in parts for name, made in part.figures.items()},
-        notes=[
-            "MY is `insertion` and MC is `rollout`; AR is `adaptive = true`. As in the paper they "
-            "count pay and rejections only. With minutes priced, a minute of travel also counts "
-            "0.18, which is rollout's default here.",
-            *(note for part in parts for note in part.notes),
-        ],
+    """Run Tables 4-6 and Figures 4-8, and then the variants."""
+    note = (
+        "MY is `insertion` and MC is `rollout`; AR is `adaptive = true`. As in the paper they "
+        "count pay and rejections only. With minutes priced, a minute of travel also counts "
+        "0.18, which is rollout's default here."
     )
-
-
-def _policies(*names: str) -> list[PolicyVariant]:
-    return [load_policy(name, POLICIES[name]) for name in names]
-
-
-def _runs(
-    job: StudyJob, cases: Sequence[dict[str, Any]], names: Sequence[str], days: int, crowds: int = 1
-) -> pl.DataFrame:
-    """Return the runs of `mixed-force` under some settings, with those settings as columns."""
-    scenarios = [
-        open_scenario(", ".join(f"{k} {v}" for k, v in case.items()), SOURCE | case)
-        for case in cases
-    ]
-    runs = job.evaluate(scenarios, _policies(*names), days, crowds).runs
-    return runs.join(
-        pl.DataFrame(cases).with_columns(scenario=pl.Series(s.name for s in scenarios)), "scenario"
-    )
+    parts = (
+        tiny_cases, bounds.routed, _tight_fleet, _sizes, _prices, _crowds, _drivers, _preparation,
+        sensitivities.priorities, sensitivities.appending, sensitivities.deeper_rollout,
+    )  # fmt: skip
+    return joined(Findings([], notes=[note]), bounds.formula(), *(part(job) for part in parts))
 
 
 def _means(runs: pl.DataFrame, *keys: str) -> pl.DataFrame:
@@ -91,83 +41,24 @@ def _means(runs: pl.DataFrame, *keys: str) -> pl.DataFrame:
 
 
 def _size(job: StudyJob, quick_days: int) -> tuple[int, int]:
-    return (3, 10) if job.full else (quick_days, 1)
-
-
-def _tiny_cases(job: StudyJob) -> Findings:
-    # A tiny day is over in seven minutes, so every decision needs futures of its own.
-    policies = {
-        policy.name: (policy.changed({"redraw": 0}) if "MC" in policy.name else policy).build()
-        for policy in _policies(*paper.POLICY_NAMES)
-    }
-    rows, beaten, foresight = [], 0, []
-    results = job.executor.map(solve_tiny, list(paper.TABLE_4), policies)
-    for ((layout, crowd), published), result in zip(paper.TABLE_4.items(), results, strict=True):
-        best, drivers = result.clairvoyant, "mixed" if crowd else "in-house"
-        foresight.append(100 * (result.optimal_mean / best.mean() - 1))
-        for (name, costs), (gap, optimal) in zip(result.policies.items(), published, strict=True):
-            beaten += int(np.count_nonzero(costs < best))
-            ours = [
-                100 * (costs.mean() / bound - 1) for bound in (best.mean(), result.optimal_mean)
-            ]
-            rows.append((layout, drivers, name, gap, *ours, optimal, 100 * np.mean(costs == best)))
-    names = ["layout", "drivers", "policy", "their gap", "our gap", "our gap to (12)"]
-    table = pl.DataFrame(rows, [*names, "their optimal", "our optimal"], orient="row")
-    gaps = table.group_by("policy", maintain_order=True).agg(pl.col("their gap", "our gap").mean())
-    claims = [
-        Claim("Tiny days on which a policy beats the clairvoyant optimum", 0, beaten),
-        *(Claim(f"Table 4, mean gap of {n} (%)", a, b, TINY[n]) for n, a, b in gaps.iter_rows()),
-        Claim("Mean gap of recursion (12) to the clairvoyant (%)", None, float(np.mean(foresight))),
-    ]
-    return Findings(claims, {"Table 4 (per cent)": table})
-
-
-def _bounds() -> Findings:
-    rounded = {name: math.floor if name in paper.QUIET else math.ceil for name in paper.TABLE_5}
-    rows = [
-        (name, spell.stops, spell.reachable, published, rounded[name](spell.couriers))
-        for name, (spell, published) in paper.TABLE_5.items()
-    ]
-    table = pl.DataFrame(rows, ["instance", "stops", "S2", "their M", "our M"], orient="row")
-    low, high = fleet_bounds(
-        *([paper.TABLE_5[n][0] for n in own] for own in (paper.QUIET, paper.RUSH))
-    )
-    claims = [
-        Claim(
-            "Table 5, fleet sizes matched",
-            len(rows),
-            int((table["their M"] == table["our M"]).sum()),
-        ),
-        Claim("Lower bound on the fleet", 10, low),
-        Claim("Upper bound on the fleet", 139, high),
-    ]
-    return Findings(claims, {"Table 5": table})
+    """Return the days, and the crowds of each."""
+    return job.repeats(1, quick_days, 3), job.repeats(1, 1, 10)
 
 
 def _tight_fleet(job: StudyJob) -> Findings:
-    runs = _runs(job, [{"inhouse": TIGHT_FLEET}], list(POLICIES), 30 if job.full else 4)
-    plain = runs.filter(policy="MY-NR")
-    scale, rows, claims = 100 / plain["cost_total"].to_numpy().mean(), [], []
-    for name in list(POLICIES)[1:]:
-        saving = paired(plain, runs.filter(policy=name), "cost_total")
-        mean, low, high = (scale * (value or 0.0) for value in saving[:3])
-        rows.append((name, mean, low, high, saving.n))
+    names = [*paper.SAVINGS, *(name for name in POLICIES if "priced" in name)]
+    runs = runs_of(job, [{"inhouse": TIGHT_FLEET}], ["MY-NR", *names], job.repeats(2, 4, 30))
+    where, claims = f"{TIGHT_FLEET} drivers", []
+    for name in names:
         published = paper.SAVINGS.get(name)
-        claims.append(
-            Claim(
-                f"Saving of {name} over MY-NR with {TIGHT_FLEET} drivers (%)",
-                published,
-                f"{mean:.2f} ({low:.2f} to {high:.2f})",
-                SMALL_GAINS if published else "Not in the paper.",
-            )
-        )
-    table = pl.DataFrame(rows, ["policy", "saving", "ci_low", "ci_high", "days"], orient="row")
-    return Findings(claims, {"Savings with a tight fleet (per cent)": table})
+        reason, kind = (SMALL_GAINS, REPLICATION) if published else ("", SENSITIVITY)
+        claims.append(saving(runs, (name, "MY-NR"), where, published, reason, kind))
+    return Findings(claims)
 
 
 def _sizes(job: StudyJob) -> Findings:
-    sizes = (10, 20, 30, 40, 50, 60, 80, 100, 139) if job.full else (5, 20, 40)
-    runs = _runs(job, [{"inhouse": size} for size in sizes], paper.POLICY_NAMES, *_size(job, 1))
+    sizes = job.sized((5, 20), (5, 20, 40), (10, 20, 30, 40, 50, 60, 80, 100, 139))
+    runs = runs_of(job, [{"inhouse": size} for size in sizes], paper.POLICY_NAMES, *_size(job, 1))
     means = _means(runs, "policy", "inhouse")
     figures = {
         "Figure 4": plots.policies_by_size(means),
@@ -181,9 +72,9 @@ def _sizes(job: StudyJob) -> Findings:
 
 def _prices(job: StudyJob) -> Findings:
     name = "MC-AR" if job.full else "MY-AR"
-    sizes = (*range(0, 45, 5), 50, 60, 80)
+    sizes = job.sized((0, 5, 20), (*range(0, 45, 5), 50, 60, 80))
     cases = [{"inhouse": size} for size in sizes]
-    means = _means(_runs(job, cases, [name], *_size(job, 2)), "inhouse")
+    means = _means(runs_of(job, cases, [name], *_size(job, 2)), "inhouse")
     # Wages enter no decision, so the same runs serve for all of them.
     unwaged = pl.col("cost_total") - pl.col("cost_wages")
     by_wage = pl.concat(
@@ -192,7 +83,7 @@ def _prices(job: StudyJob) -> Findings:
     )
     # Nor does the crowd's pay enter insertion's, while it lies between in-house pay and rejection.
     by_crowd = pl.col("crowd_share") * pl.col("orders")
-    runs = _runs(job, cases, ["MY-AR"], *_size(job, 2))
+    runs = runs_of(job, cases, ["MY-AR"], *_size(job, 2))
     by_ratio = pl.concat(
         _means(
             runs.select(
@@ -208,14 +99,14 @@ def _prices(job: StudyJob) -> Findings:
     wage_trace = plots.lowest(by_wage, "wage")["inhouse"].to_list()
     ratio_trace = plots.lowest(by_ratio, "ratio")["inhouse"].to_list()
     claims = [
-        Claim(
+        level(
             "Best fleet, of the sizes in Figure 5",
             paper.BEST_FLEET,
             wage_trace[WAGES.index(60)],
             STEADY,
         ),
-        Claim("Figure 6, best fleet as the wage rises", "falls", ", ".join(map(str, wage_trace))),
-        Claim("Figure 7, best fleet as crowd pay rises", "rises", ", ".join(map(str, ratio_trace))),
+        _trend("Figure 6, best fleet as the wage rises", "falls", wage_trace),
+        _trend("Figure 7, best fleet as crowd pay rises", "rises", ratio_trace),
     ]
     figures = {
         "Figure 5": plots.cost_parts(means),
@@ -229,13 +120,19 @@ def _prices(job: StudyJob) -> Findings:
     )
 
 
+def _trend(what: str, published: str, fleets: list[int]) -> Claim:
+    steps = np.diff(fleets) * (1 if published == "rises" else -1)
+    agrees = bool((steps >= 0).all() and steps.any())
+    return direction(what, published, ", ".join(map(str, fleets)), agrees)
+
+
 def _crowds(job: StudyJob) -> Findings:
     cases = [
         {"peak": peak, "inhouse": size, "rush_crowd": rate}
         for peak in (1, 2)
-        for size, rate in paper.TABLE_6
+        for size, rate in list(paper.TABLE_6)[: job.sized(1, len(paper.TABLE_6))]
     ]
-    runs = _runs(job, cases, ["MC-AR" if job.full else "MY-AR"], *_size(job, 2))
+    runs = runs_of(job, cases, ["MC-AR" if job.full else "MY-AR"], *_size(job, 2))
     columns = {
         "cost without wages": pl.col("cost_total") - pl.col("cost_wages"),
         "seconds of travel": 60 * pl.col("travel_minutes_per_order"),
@@ -252,7 +149,7 @@ def _crowds(job: StudyJob) -> Findings:
     )
     steady, peaked = (ours.filter(peak=peak).select(*keys, **columns) for peak in (1, 2))
     claims = [
-        Claim(
+        level(
             f"Table 6, mean {name}",
             theirs[name].to_numpy().mean(),
             steady[name].to_numpy().mean(),
@@ -265,3 +162,48 @@ def _crowds(job: StudyJob) -> Findings:
     return Findings(
         claims, {"Table 6": table.sort(keys, maintain_order=True).select(*keys, "source", *columns)}
     )
+
+
+def _drivers(job: StudyJob) -> Findings:
+    """Count Table 6's drivers, which no policy changes."""
+    rows = []
+    counts = zip(paper.TABLE_6, paper.DRIVERS_SEEN, paper.DRIVERS_AT_ONCE, strict=True)
+    for (size, rate), seen, at_once in counts:
+        world, ours = scenario(job, {"inhouse": size, "rush_crowd": rate}).world, []
+        for name in world.names(job.repeats(1, 30)):
+            couriers = world.day(DayKey(1, name)).couriers
+            on, off = couriers["on"], couriers["off"]
+            ours.append((len(on), ((on <= on[:, None]) & (on[:, None] < off)).sum(axis=1).max()))
+        rows.append((size, rate, seen, at_once, *np.mean(ours, axis=0).tolist()))
+    columns = ["inhouse", "rush_crowd", "their total", "their peak", "our total", "our peak"]
+    table = pl.DataFrame(rows, columns, orient="row")
+    mean = table.mean().row(0, named=True)
+    reason = "The stated arrival rates do not give the table's counts."
+    claims = [
+        level(
+            f"Table 6, mean {what} of drivers", mean[f"their {what}"], mean[f"our {what}"], reason
+        )
+        for what in ("total", "peak")
+    ]
+    return Findings(claims, {"Table 6: drivers": table})
+
+
+def _preparation(job: StudyJob) -> Findings:
+    """Section 5.4: the crowd is said to get the orders that are ready soonest."""
+    policy = policies(job.sized("MY-AR", "MY-AR", "MC-AR"))
+    town, days = scenario(job, {"inhouse": job.sized(1, paper.BEST_FLEET)}), job.repeats(2, 4, 30)
+    orders = job.evaluate([town], policy, days, keep="orders").table("orders")
+    minutes, own = (
+        pl.col("ready_at") - pl.col("placed_at"),
+        pl.col("courier_id").str.starts_with("inhouse"),
+    )
+    gaps = orders.group_by("day", maintain_order=True).agg(
+        gap=minutes.filter(own).mean() - minutes.filter(~own).mean()
+    )
+    claim = effect(
+        f"Minutes of preparation under {policy[0].name}, in-house orders less the crowd's",
+        paper.PREPARATION["in-house"] - paper.PREPARATION["crowd"],
+        estimate(gaps["gap"].to_numpy()),
+        "Our preparation times are independent of place and time; theirs are real.",
+    )
+    return Findings([claim])

@@ -1,10 +1,9 @@
-"""The guarantees study, with hardly any training."""
+"""The guarantees study, in its tiny form."""
 
 import polars as pl
 import pytest
 
 from courierlab.pipeline import run
-from courierlab.pipeline.studies.alnaggar import guarantees
 from support.experiments import QUICK
 
 EPOCHS, KM_PER_UNIT = 168, 3
@@ -36,11 +35,9 @@ def base_case_from_its_moves(folder):
     return pl.DataFrame(rows).mean().row(0, named=True)
 
 
-def test_the_study_shows_the_trade_off_of_all_four_rules(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(guarantees, "QUICK_PATHS", 1)
-    monkeypatch.setattr(guarantees, "DAYS", 2)
-    monkeypatch.setattr(guarantees, "TABLE_4", guarantees.TABLE_4[:2])
-    assert cli("reproduce", "guarantees", "--serial", "--no-track", "--out", tmp_path).status == 0
+def test_the_study_shows_the_trade_off_of_all_four_rules(cli, tmp_path):
+    options = "--tiny", "--serial", "--no-track", "--out", tmp_path
+    assert cli("reproduce", "guarantees", *options).status == 0
     tables = map(pl.read_parquet, (tmp_path / "guarantees/tables").glob("*.parquet"))
     (pay,) = (table for table in tables if "earnings" in table.columns)
     ours = pay.filter(by="ours").rows_by_key("case", named=True, unique=True)
