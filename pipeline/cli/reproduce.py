@@ -15,6 +15,7 @@ MAX_ROWS = 40
     full=switch("--full", "Run at the paper's size."),
     tiny=switch("--tiny", "Run just enough to show that a study works."),
     replications=option(int, "N", "The most days, crowds or instances behind one figure."),
+    seconds=option(float, "S", "The most for one solve or route search."),
     data=option(str, "DIR", "The folder of real data; by default COURIERLAB_DATA."),
     **JOB,
 )

@@ -20,7 +20,13 @@ from .claims import Claim
 __all__ = ["Claim", "Findings", "MissingData", "Size", "StudyJob", "joined"]
 
 T = TypeVar("T")
+N = TypeVar("N", int, float)
 _KEPT = Format("study result", 1)
+_FORMS = {
+    "tiny": "The tiny form, whose figures mean nothing.",
+    "quick": "The quick form; --full runs the paper's size.",
+    "full": "The full form, with nothing cut.",
+}
 
 
 class Size(NamedTuple):
@@ -28,6 +34,7 @@ class Size(NamedTuple):
 
     form: Literal["tiny", "quick", "full"] = "quick"
     replications: int | None = None  # the most days, crowds or instances behind a figure
+    seconds: float | None = None  # the most for one solve or route search
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,7 @@ class StudyJob(Job[Folder]):
     ) -> None:
         super().__init__("studies", name, folder, executor, track, store=folder)
         self.size, self.full, self.data_root = size, size.form == "full", data
+        self._cuts: dict[str, None] = {}  # what the limits have taken away, in order
 
     def sized(self, tiny: T, quick: T, full: T | None = None) -> T:
         """Return the value for this job's form. Without one of its own, full takes quick's."""
@@ -79,7 +87,42 @@ class StudyJob(Job[Folder]):
     def repeats(self, tiny: int, quick: int, full: int | None = None) -> int:
         """Return a number of replications for this job's form, within the job's limit."""
         usual = self.sized(tiny, quick, full)
-        return min(usual, self.size.replications or usual)
+        return self._cut(usual, self.size.replications or usual, "replications")
+
+    def paired_days(self, tiny: int, quick: int, full: int | None = None) -> int:
+        """Like `repeats`, for a figure with an interval. It keeps at least the quick form's."""
+        usual = self.sized(tiny, quick, full)
+        return self._cut(usual, max(quick, self.size.replications or usual), "paired days")
+
+    def days_and_crowds(self, days: int, crowds: int) -> tuple[int, int]:
+        """Share the job's limit on replications between days and the crowds of each, days first."""
+        runs = self.repeats(days * crowds, days * crowds)
+        return min(days, runs), max(runs // days, 1)
+
+    def time_limit(self, usual: float | None = None) -> float | None:
+        """Return the seconds for a solve that would have `usual`, or else no limit."""
+        if self.size.seconds is None:
+            return usual
+        if usual is None:
+            self._cuts[f"at most {self.size.seconds:g} s for a route search"] = None
+            return self.size.seconds
+        return self._cut(usual, self.size.seconds, "s for a solve")
+
+    def _cut(self, usual: N, limit: N, unit: str) -> N:
+        if limit < usual:
+            self._cuts[f"{limit:g} of {usual:g} {unit}"] = None
+        return min(usual, limit)
+
+    def describe_size(self) -> str:
+        """Say what has run, how it falls short of its form, and which command repeats it."""
+        form, replications, seconds = self.size
+        flags = "" if form == "quick" else f" --{form}"
+        flags += f" --replications {replications}" if replications else ""
+        flags += f" --seconds {seconds:g}" if seconds else ""
+        what = _FORMS[form]
+        if self._cuts:
+            what = f"Smaller than the {form} form is by default: {'; '.join(self._cuts)}."
+        return f"{what} To repeat it: `courierlab reproduce {self.name}{flags}`."
 
     def kept(self, basis: object, compute: Callable[[], Any]) -> Any:
         """Return a result that is no run, computing it only once so that the study resumes.

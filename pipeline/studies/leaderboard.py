@@ -91,7 +91,7 @@ def study(job: StudyJob) -> Findings:
 
 
 def _families(job: StudyJob) -> dict[str, Family]:
-    tuned, scored = job.repeats(1, 2, 6), job.repeats(2, 4, 20)
+    tuned, scored = job.repeats(1, 2, 6), job.paired_days(2, 4, 20)
     families = {}
     if job.has_data("mdrplib"):
         # A day's two versions share their orders, so the numbers of the days must differ too.

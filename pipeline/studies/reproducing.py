@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+import math
 import os
 import re
 from typing import Any
@@ -59,6 +60,7 @@ def reproduce(
     full: bool = False,
     tiny: bool = False,
     replications: int | None = None,
+    seconds: float | None = None,
     data: PathLike | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -73,6 +75,8 @@ def reproduce(
         full: Run at the paper's size, not in the quick form.
         tiny: Run just enough to show that the study works. Its figures mean nothing.
         replications: The most days, crowds or instances to draw for one figure, to shorten a form.
+            A headline difference keeps at least the quick form's days, for its interval.
+        seconds: The most for one solve or route search, to shorten `freight`, `xue` and `zhao`.
         data: The folder of real data; by default `COURIERLAB_DATA`.
         workers: Cores of this machine to use; by default, all.
         address: A Ray cluster to use instead, as `HOST:PORT` or "auto".
@@ -88,16 +92,18 @@ def reproduce(
     """
     if full and tiny:
         raise InputError("A study cannot be both full and tiny. Give one of the two.")
-    if replications is not None and replications < 2:
-        raise InputError(f"An interval needs at least 2 replications, not {replications}.")
-    size = Size("full" if full else "tiny" if tiny else "quick", replications)
+    if replications is not None and replications < 1:
+        raise InputError(f"--replications must be at least 1, not {replications}.")
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise InputError(f"--seconds must be a positive number, not {seconds}.")
+    size = Size("full" if full else "tiny" if tiny else "quick", replications, seconds)
     executor, module = Executor(workers, address, serial), _module(study)
     root = os.fspath(data or os.environ.get("COURIERLAB_DATA", ""))
     with StudyJob(study, Folder(out or DEFAULT_OUT) / study, executor, track, size, root) as job:
         job.tracker.params({"study": study, "full": full, "courierlab": version()})
         job.tracker.params(size._asdict())
         findings: Findings = module.study(job)
-        notes = [*filter(None, [tally(findings.claims)]), *findings.notes]
+        notes = [job.describe_size(), *filter(None, [tally(findings.claims)]), *findings.notes]
         findings = dataclasses.replace(findings, notes=notes)
         job.keep_only()
         _publish(findings, job)
@@ -113,16 +119,6 @@ def claims_table(findings: Findings) -> pl.DataFrame:
     return pl.DataFrame(rows, dict.fromkeys(_COLUMNS, pl.String), orient="row")
 
 
-def _describe(size: Size) -> str:
-    form = {
-        "tiny": "The tiny form, whose figures mean nothing.",
-        "quick": "The quick form; --full runs the paper's size.",
-        "full": "At the paper's size.",
-    }[size.form]
-    limit = f" No figure has more than {size.replications} replications."
-    return form + limit * (size.replications is not None)
-
-
 def _publish(findings: Findings, job: StudyJob) -> None:
     claims, folder = claims_table(findings), job.folder
     stored = claims.rename(_COLUMNS).select(Claim._fields)
@@ -135,11 +131,11 @@ def _publish(findings: Findings, job: StudyJob) -> None:
             f"tables/{_slug(title)}.parquet", table, FINDINGS, about={"title": title}
         )
     sections = [
-        Section("Published and ours", "", [claims, *findings.notes]),
+        Section("Published and ours", "", [claims, *findings.notes[1:]]),
         *(Section(title, "", [table]) for title, table in findings.tables.items()),
         *(Section(title, "", [made]) for title, made in findings.figures.items()),
     ]
-    job.save("report.html", render(title_of(job.name), sections, _describe(job.size)))
+    job.save("report.html", render(title_of(job.name), sections, job.describe_size()))
     job.tracker.artifact("claims.parquet", folder.read_bytes("claims.parquet"))
     job.tracker.metrics(
         {

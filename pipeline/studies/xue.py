@@ -92,7 +92,7 @@ def _table_4(job: StudyJob) -> Findings:
     searches = {
         "tabu": RouteSearch(solver="tabu", iterations=short),
         "basic_lns": RouteSearch(solver="basic-lns", iterations=short),
-        "lns": RouteSearch(iterations=job.sized(20, 5000, 100_000)),
+        "lns": RouteSearch(iterations=job.sized(20, 5000, 100_000), seconds=job.time_limit()),
     }
     table = pl.DataFrame(
         [(name, *TABLE_4[name]) for name in names],

@@ -91,9 +91,9 @@ def _solve(job: StudyJob, row: dict[str, Any], instance: int, headline: bool) ->
     return job.kept((chosen, sampling), figures) | row | {"instance": instance}
 
 
-def _seconds(job: StudyJob, headline: bool) -> int:
+def _seconds(job: StudyJob, headline: bool) -> float | None:
     """Return the time limit of each solve."""
-    return job.sized(2, 15 if headline else 2, 1200)
+    return job.time_limit(job.sized(2, 15 if headline else 2, 1200))
 
 
 def _claims(both: pl.DataFrame) -> list[Claim]:

@@ -156,7 +156,7 @@ class _Bench:
 
     def __init__(self, job: StudyJob) -> None:
         self.job, self.paths = job, job.sized(1, 100, PAPER_PATHS)
-        self.days = job.repeats(2, 10)
+        self.days = job.sized(2, 10)
         self.curves: dict[str, pl.DataFrame] = {}
         self._runs: dict[str, pl.DataFrame] = {}
 

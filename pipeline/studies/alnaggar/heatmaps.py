@@ -108,11 +108,8 @@ def _chicago(job: StudyJob, cells: pl.DataFrame) -> Findings:
     table |= {"path": str(job.data("chicago/taxi_trips.csv")), "epochs": job.sized(*EPOCHS)}
     table |= {"areas": str(job.data("chicago/sides.csv"))}
     policies, sides = _policies(job), table | {"hours": [16, 19]}
-    fixed = [open_scenario("B.1", sides)]
-    if job.full:
-        fixed.append(open_scenario("B.1, 77 areas", table | {"merge_areas": False}))
     days, moving = job.repeats(1, 1, 10), open_scenario("B.2", sides | {"enter_exit": True})
-    runs = crossed(fixed, list(policies.values()), days)
+    runs = crossed([open_scenario("B.1", sides)], list(policies.values()), days)
     runs += crossed([moving], [policies[name] for name in POLICIES[:-1]], days)
     means = job.evaluate_runs(runs).runs.pivot(
         "policy", index="scenario", values="fulfilment", aggregate_function="mean"

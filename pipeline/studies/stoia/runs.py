@@ -29,7 +29,7 @@ class Bench:
 
     def __init__(self, job: StudyJob) -> None:
         self.job, self.instances = job, job.sized([MAIN, "nm low", "mto low"], list(theirs.TABLE_3))
-        self.days, self.main_days = job.repeats(1, 3, 100), job.repeats(2, 10, 100)
+        self.days, self.main_days = job.repeats(1, 3, 100), job.paired_days(2, 10, 100)
         self._runs: dict[str, pl.DataFrame] = {}
 
     def scenario(self, instance: str, **changes: Any) -> ScenarioVariant:

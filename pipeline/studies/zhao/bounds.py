@@ -50,7 +50,9 @@ def _problem(spell: Spell) -> RouteProblem:
 def routed(job: StudyJob) -> Findings:
     """Route generated instances of the SR sizes, as the paper does with LKH-3."""
     names = list(paper.ROUTED)[: job.sized(1, len(paper.ROUTED))]
-    search = RouteSearch(iterations=job.sized(5, 1000, 50_000), rider_cost=0)
+    search = RouteSearch(
+        iterations=job.sized(5, 1000, 50_000), seconds=job.time_limit(), rider_cost=0
+    )
 
     def solve() -> list[tuple[int, float]]:
         plans = job.executor.map(solve_cell, [_problem(paper.TABLE_5[n][0]) for n in names], search)

@@ -11,7 +11,7 @@ STRAINED = {"inhouse": 20, "peak": 2, "rush_crowd": 10}
 def appending(job: StudyJob) -> Findings:
     """Take "no rebuilding" to mean that an order can only join the end of a route."""
     sizes, names = job.sized([20], [20, 60, 139]), ("MY-AR", "MY-NR, appending only")
-    runs = runs_of(job, [{"inhouse": size} for size in sizes], names, job.repeats(2, 4, 30))
+    runs = runs_of(job, [{"inhouse": size} for size in sizes], names, job.paired_days(2, 4, 30))
     claims = [
         saving(
             runs.filter(inhouse=m), names, f"{m} drivers", paper.SAVINGS["MY-AR"], "", SENSITIVITY
@@ -24,7 +24,7 @@ def appending(job: StudyJob) -> Findings:
 def deeper_rollout(job: StudyJob) -> Findings:
     """Look further ahead, on a day with many rejections to avoid."""
     names, where = ("MC-NR, depth 10", "MY-NR"), "20 drivers, a peak and a thin crowd"
-    runs = runs_of(job, [STRAINED], names, job.repeats(2, 3, 30))
+    runs = runs_of(job, [STRAINED], names, job.paired_days(2, 3, 30))
     claim = saving(runs, names, where, paper.SAVINGS["MC-NR"], "", SENSITIVITY)
     return Findings([claim], notes=["Depth 10 and the strained day were picked to favour rollout."])
 
@@ -32,5 +32,5 @@ def deeper_rollout(job: StudyJob) -> Findings:
 def priorities(job: StudyJob) -> Findings:
     """Section 4.2: rollout that prefers one group of drivers is said to do worse."""
     rivals = "MC-NR, in-house first", "MC-NR, crowd first"
-    runs = runs_of(job, [{"inhouse": 20}], ("MC-NR", *rivals), job.repeats(2, 4, 30))
+    runs = runs_of(job, [{"inhouse": 20}], ("MC-NR", *rivals), job.paired_days(2, 4, 30))
     return Findings([saving(runs, ("MC-NR", name), "20 drivers", ABOVE_ZERO) for name in rivals])

@@ -42,12 +42,12 @@ def _means(runs: pl.DataFrame, *keys: str) -> pl.DataFrame:
 
 def _size(job: StudyJob, quick_days: int) -> tuple[int, int]:
     """Return the days, and the crowds of each."""
-    return job.repeats(1, quick_days, 3), job.repeats(1, 1, 10)
+    return job.days_and_crowds(job.sized(1, quick_days, 3), job.sized(1, 1, 10))
 
 
 def _tight_fleet(job: StudyJob) -> Findings:
     names = [*paper.SAVINGS, *(name for name in POLICIES if "priced" in name)]
-    runs = runs_of(job, [{"inhouse": TIGHT_FLEET}], ["MY-NR", *names], job.repeats(2, 4, 30))
+    runs = runs_of(job, [{"inhouse": TIGHT_FLEET}], ["MY-NR", *names], job.paired_days(2, 4, 30))
     where, claims = f"{TIGHT_FLEET} drivers", []
     for name in names:
         published = paper.SAVINGS.get(name)
@@ -64,10 +64,9 @@ def _sizes(job: StudyJob) -> Findings:
         "Figure 4": plots.policies_by_size(means),
         "Figure 8": plots.travel_and_shares(means),
     }
-    notes = (
-        [] if job.full else ["Figures 4 and 8 show one day; `--full` has the paper's thirty runs."]
-    )
-    return Findings([], figures=figures, notes=notes)
+    costs = means.pivot("policy", index="inhouse", values="cost_total").sort("inhouse")
+    note = f"Runs behind a point of Figures 4 and 8: {runs.height // means.height}, of their 30."
+    return Findings([], {"Figure 4: total cost": costs}, figures, [note])
 
 
 def _prices(job: StudyJob) -> Findings:
@@ -127,12 +126,17 @@ def _trend(what: str, published: str, fleets: list[int]) -> Claim:
 
 
 def _crowds(job: StudyJob) -> Findings:
-    cases = [
-        {"peak": peak, "inhouse": size, "rush_crowd": rate}
-        for peak in (1, 2)
-        for size, rate in list(paper.TABLE_6)[: job.sized(1, len(paper.TABLE_6))]
-    ]
-    runs = runs_of(job, cases, ["MC-AR" if job.full else "MY-AR"], *_size(job, 2))
+    cells = list(paper.TABLE_6)[: job.sized(1, len(paper.TABLE_6))]
+    parts = (
+        runs_of(
+            job,
+            [{"peak": peak, "inhouse": size, "rush_crowd": rate} for size, rate in cells],
+            [name],
+            *_size(job, 2),
+        )
+        for peak, name in ((1, "MC-AR" if job.full else "MY-AR"), (2, "MY-AR"))
+    )
+    runs = pl.concat(parts, how="diagonal_relaxed")
     columns = {
         "cost without wages": pl.col("cost_total") - pl.col("cost_wages"),
         "seconds of travel": 60 * pl.col("travel_minutes_per_order"),
@@ -153,11 +157,11 @@ def _crowds(job: StudyJob) -> Findings:
             f"Table 6, mean {name}",
             theirs[name].to_numpy().mean(),
             steady[name].to_numpy().mean(),
-            f"{STEADY} With a peak at noon it is {peaked[name].to_numpy().mean():,.1f}.",
+            f"{STEADY} With a noon peak, MY-AR has {peaked[name].to_numpy().mean():,.1f}.",
         )
         for name in columns
     ]
-    sides = {"paper": theirs, "steady rush": steady, "peak at noon": peaked}
+    sides = {"paper": theirs, "steady rush": steady, "peak at noon, MY-AR": peaked}
     table = pl.concat(side.with_columns(source=pl.lit(name)) for name, side in sides.items())
     return Findings(
         claims, {"Table 6": table.sort(keys, maintain_order=True).select(*keys, "source", *columns)}
@@ -170,7 +174,7 @@ def _drivers(job: StudyJob) -> Findings:
     counts = zip(paper.TABLE_6, paper.DRIVERS_SEEN, paper.DRIVERS_AT_ONCE, strict=True)
     for (size, rate), seen, at_once in counts:
         world, ours = scenario(job, {"inhouse": size, "rush_crowd": rate}).world, []
-        for name in world.names(job.repeats(1, 30)):
+        for name in world.names(job.sized(1, 30)):
             couriers = world.day(DayKey(1, name)).couriers
             on, off = couriers["on"], couriers["off"]
             ours.append((len(on), ((on <= on[:, None]) & (on[:, None] < off)).sum(axis=1).max()))
@@ -191,7 +195,10 @@ def _drivers(job: StudyJob) -> Findings:
 def _preparation(job: StudyJob) -> Findings:
     """Section 5.4: the crowd is said to get the orders that are ready soonest."""
     policy = policies(job.sized("MY-AR", "MY-AR", "MC-AR"))
-    town, days = scenario(job, {"inhouse": job.sized(1, paper.BEST_FLEET)}), job.repeats(2, 4, 30)
+    town, days = (
+        scenario(job, {"inhouse": job.sized(1, paper.BEST_FLEET)}),
+        job.paired_days(2, 4, 30),
+    )
     orders = job.evaluate([town], policy, days, keep="orders").table("orders")
     minutes, own = (
         pl.col("ready_at") - pl.col("placed_at"),

@@ -95,11 +95,26 @@ def test_a_job_limits_its_replications_and_computes_a_kept_result_once(tmp_path)
         return StudyJob("s", Folder(tmp_path), Executor(serial=True), False, Size("full", 5), "")
 
     assert [job().repeats(1, 2, most) for most in (3, 100)] == [3, 5]
+    assert [job().paired_days(1, quick, 100) for quick in (2, 10)] == [5, 10]
+    assert [job().days_and_crowds(days, 10) for days in (2, 8)] == [(2, 2), (5, 1)]
     assert job().kept("a", lambda: [1]) == job().kept("a", lambda: [2]) == [1]
     assert job().kept("b", lambda: [2]) == [2]
 
 
-@pytest.mark.parametrize("size", [{"full": True, "tiny": True}, {"replications": 1}])
+def test_a_shortened_job_says_what_it_left_out_and_how_to_repeat_it(tmp_path):
+    job = StudyJob("s", Folder(tmp_path), Executor(serial=True), False, Size("full", 5, 2), "")
+    assert (job.repeats(1, 2, 4), job.time_limit(1)) == (4, 1)
+    assert "nothing cut" in job.describe_size()
+    assert (job.repeats(1, 2, 30), job.time_limit(1200)) == (5, 2)
+    assert job.describe_size() == (
+        "Smaller than the full form is by default: 5 of 30 replications; 2 of 1200 s for a solve. "
+        "To repeat it: `courierlab reproduce s --full --replications 5 --seconds 2`."
+    )
+
+
+@pytest.mark.parametrize(
+    "size", [{"full": True, "tiny": True}, {"replications": 0}, {"seconds": float("nan")}]
+)
 def test_a_size_that_makes_no_sense_is_refused(size, tmp_path):
     with pytest.raises(InputError):
         reproduce("xue", tmp_path, **size)
