@@ -29,7 +29,10 @@ def _can_serve(view: View, bundle: Record) -> bool:
         return max(bundle.ready, view.now) <= min(bundle.latest, bundle.pickup_by)
     courier = view.couriers[bundle.courier]
     pickup = pickup_time(view, bundle, arrival_time(view, courier, bundle.place))
-    return view.now <= courier.off and finish_time(view, bundle, courier, pickup) < math.inf
+    # One who has just left has an off-time of now, and is neither idle nor busy.
+    busy = courier.stops > 0 or courier.under_way
+    on_duty = courier.idle or (busy and view.now <= courier.off)
+    return on_duty and finish_time(view, bundle, courier, pickup) < math.inf
 
 
 @inner

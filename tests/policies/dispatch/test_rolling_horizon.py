@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 from courierlab.datasets.randomness.streams import DayKey
+from courierlab.datasets.sources.grid import Grid
 from courierlab.datasets.sources.mdrplib import read_instance
 from courierlab.policies.dispatch.rolling_horizon import rounds
 from courierlab.policies.dispatch.rolling_horizon.policy import RollingHorizon
@@ -58,6 +59,13 @@ def test_the_full_days_leave_few_orders_undelivered(data):
     assert runs["delivered_share"].mean() >= 0.995
     assert runs["delivered"].sum() >= 0.995 * 15_701
     assert runs["click_to_door_bound"].mean() == pytest.approx(29.26, abs=0.01)
+
+
+def test_a_courier_who_leaves_while_a_bundle_is_held_for_it_gets_no_order():
+    rough = {"late_food_share": 0.3, "travel_noise": 0.3, "decline_chance": 0.2}
+    world = Grid(epochs=24, starting_drivers=50, **rough).open()
+    for key in (DayKey(2, name) for name in world.names(4)):
+        assert run_day(world.day(key), RollingHorizon(), key).metrics["delivered_share"] > 0.9
 
 
 def test_shortlists_lose_next_to_nothing(data, monkeypatch):
