@@ -66,11 +66,10 @@ def size(given):
 
 def rivals(given):
     """Set `anticipate`, with nothing but the metric to go by, against each rival's defaults."""
-    own_city = Path(__file__).resolve().parents[1] / "examples" / "own-city"
     sources = {
         "city": {"orders_per_day": 300, "supply": 0.85},
         "mdrplib": {"path": data("mdrplib/0r50t*s1p*")},
-        "tables": {"path": str(own_city / "orders.csv"), "calibrate": True},
+        "tables": {"path": data("logs/colombia-small"), "calibrate": True},
         "mixed-force": {"rush_orders": 200, "quiet_orders": 30, "inhouse": 6},
         "local-shops": {"demand": "low"},
         "grid": {"epochs": 24, "starting_drivers": 50},

@@ -34,7 +34,6 @@ _METRICS: dict[Aim, tuple[str, ...]] = {
 
 OBJECTIVE = np.dtype(
     [
-        *WEIGHT_FIELDS,
         ("shift", "f8"),  # per minute of a shift that an order uses up
         ("revenue", "f8"),  # 1 if a lost order's value counts too, else 0
         ("slowness", "f8"),  # the fewest minutes that a metre can take
@@ -47,6 +46,7 @@ OBJECTIVE = np.dtype(
         ("until", "f8"),  # the next decision
         ("food_wait", "f8"),  # minutes that overdue food is expected to take yet
         ("decline_wait", "f8"),  # minutes that declines are expected to cost an offer
+        *WEIGHT_FIELDS,  # last, or Numba takes this for a subtype of `WEIGHTS`, and warns
     ],
     align=True,
 )

@@ -15,6 +15,8 @@ from ...state import CLEAR, MOVE, PICKUP
 FAR = 5.0
 """A courier this many minutes from its restaurant goes there unbound even while it could wait."""
 
+CAUTION = 0.6  # the most of a trip's length by which uneven travel brings its start forward
+
 
 class Timing(NamedTuple):
     """How late to commit."""
@@ -35,7 +37,10 @@ def _next_departure(route: Records, stops: int, k: int, until: float) -> int:
 
 @inline
 def _hold(view: View, plan: Plan, timing: Timing, v: int) -> None:
-    """Hold the first departure that can wait until the next decision."""
+    """Hold the first departure that can wait until the next decision.
+
+    Where trips have been seen to vary, it must be able to wait for a margin longer.
+    """
     vehicle, route, summary = plan.vehicles[v], plan.routes[v], plan.summaries[v]
     costs = costs_of(plan.weights, vehicle)
     # Waiting to combine would lower the utilisation of a courier who is short of it.
@@ -44,11 +49,14 @@ def _hold(view: View, plan: Plan, timing: Timing, v: int) -> None:
     cost = route_cost(view.travel, costs, vehicle, route) if k else 0.0
     while k:
         stop = route[k]
-        stop.hold = timing.until
+        margin = min(costs.risk.recovery * costs.risk.spread, CAUTION * stop.leg)
+        stop.hold = timing.until + margin
         if schedule(view.travel, vehicle, route):
             free = route_cost(view.travel, costs, vehicle, route) <= cost + 1e-9
             if free or reserve <= min(stop.slack, stop.grace) < math.inf:
-                return
+                stop.hold = timing.until
+                if margin == 0.0 or schedule(view.travel, vehicle, route):
+                    return
         stop.hold = -math.inf
         schedule(view.travel, vehicle, route)
         k = _next_departure(route, vehicle.stops, k + 1, timing.until)

@@ -82,9 +82,7 @@ class Travel(Message):
     """The travel times that plans are held to. Under `uniform`: pace * distance / speed."""
 
     speed: Annotated[float, Meta(ge=1e-3, le=1e9, description="Metres per minute.")]
-    kind: Annotated[Id, _doc("uniform, speeds, durations or streets.")] = (
-        "uniform"
-    )
+    kind: Annotated[Id, _doc("uniform, speeds, durations or streets.")] = "uniform"
     distance: Distance = "euclidean"
     whole_minutes: Annotated[bool, _doc("Whether each trip is rounded up.")] = False
     origin: Annotated[Origin | None, _doc("Null on a plane that has no degrees.")] = None

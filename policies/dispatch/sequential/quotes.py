@@ -25,13 +25,13 @@ MAX_REBUILT_STOPS = 40
 
 TERMS = np.dtype(
     [
-        *WEIGHT_FIELDS,
         ("may_reject", "?"),  # an order that a courier could serve
         ("retry", "?"),
         ("adaptive", "?"),
         ("append_only", "?"),
         ("way_home", "?"),
         ("preferred", "?"),  # the group, by rollout
+        *WEIGHT_FIELDS,  # last, or Numba takes this for a subtype of `WEIGHTS`, and warns
     ],
     align=True,
 )

@@ -200,6 +200,15 @@ def test_delays_that_are_yet_to_show_change_nothing():
     assert len(early[0]) > 100
 
 
+def test_on_uneven_roads_a_courier_with_time_to_spare_sets_off_early():
+    """Leaving at the last minute would put the pickups off by 0.77 minutes on average."""
+    placed = 60.0 * np.arange(100)
+    orders = {"placed": placed, "ready": placed + 30, "pickup": 0, "dropoff": 480}
+    day = street(orders, {"off": 6100}, surprises=Surprises(travel_noise=0.4))
+    found = simulate(day, Anticipate(reposition=False)).orders
+    assert (found["pickup_at"] - found["ready"]).mean() < 0.4
+
+
 def test_on_a_rough_day_cost_keeps_clear_of_deadlines():
     """A plan that believes the quoted times has about 35% late here."""
     day = city(orders_per_day=800, late_food_share=0.3, travel_noise=0.3)
