@@ -228,9 +228,9 @@ def start(_):
 
 
 def cold(given):
-    """The demo with nothing compiled, here and from the checkout in `--base`."""
+    """The demo with no kernels and no bytecode, from `--code` and then from `--base`."""
     times = []
-    for root in filter(None, (ROOT, given.base)):
+    for root in filter(None, (given.code, given.base)):
         with tempfile.TemporaryDirectory() as folder:
             for name in ("datasets", "policies", "workers", "pipeline"):
                 copy = Path(folder, "code", "courierlab", name)
@@ -292,7 +292,8 @@ if __name__ == "__main__":
     parser.add_argument("--seconds", type=float, default=300, help="length of `workers`' job")
     parser.add_argument("--runs", type=int, default=1_000_000, help="of `size`'s larger job")
     parser.add_argument("--replay", action="store_true", help="`size` without most simulating")
-    parser.add_argument("--base", type=Path, help="another checkout, for `cold`")
+    parser.add_argument("--code", type=Path, default=ROOT, help="a checkout or install, for `cold`")
+    parser.add_argument("--base", type=Path, help="another, to compare it with")
     parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
     given = parser.parse_args()
     if given.job:

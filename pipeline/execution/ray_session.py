@@ -24,6 +24,8 @@ from ..processes import ONE_THREAD, same_imports
 from ..storage.inputs import package_folders
 
 START_ATTEMPTS = 3
+# Nothing reads a private Ray's metrics, and on a busy machine their exporter prints errors.
+NO_METRICS = {"RAY_enable_metrics_collection": "0"}
 AGENT_PORTS = (
     *("dashboard_agent_listen_port", "metrics_agent_port"),
     *("runtime_env_agent_port", "metrics_export_port"),
@@ -79,7 +81,7 @@ def _local(workers: int | None, scratch: Path) -> Iterator[None]:
         from ray._private import ray_constants
 
         ray_constants.ENABLE_RAY_CLUSTER = False  # in case the caller imported Ray first
-        inherited = privacy.head_environment(scratch) | ONE_THREAD | same_imports()
+        inherited = privacy.head_environment(scratch) | ONE_THREAD | NO_METRICS | same_imports()
         try:
             with privacy.environment(inherited):
                 _start(ray, workers)

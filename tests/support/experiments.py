@@ -57,7 +57,7 @@ POLICY = """
                 ctypes.PyDLL(None).sleep(3600)
             if self.fault == "hoard":  # memory, until it is stopped
                 held = []
-                while len(held) < 120:
+                while len(held) < 200:
                     held.append(b"x" * 50_000_000)
                 time.sleep(3600)
             if self.fault == "die":
@@ -95,7 +95,9 @@ def write_experiment(folder: Path, top: str = "", dice: str = "", days=3, crowds
 def first_minute(day: str) -> int:
     """The value of `on_minute` that makes the policy misbehave on one day of these experiments."""
     world = open_scenario("town", small()["scenarios"]["town"]).world
-    return int(world.day(DayKey(1, day)).orders["placed"][0])
+    firsts = {name: int(world.day(DayKey(1, name)).orders["placed"][0]) for name in world.names(6)}
+    assert list(firsts.values()).count(firsts[day]) == 1, "another day begins in that minute"
+    return firsts[day]
 
 
 def table(folder, name="runs") -> pl.DataFrame:

@@ -68,8 +68,8 @@ def test_work_moves_to_helpers_as_it_mounts_up(monkeypatch, tmp_path):
 def test_a_users_policy_that_dies_takes_no_small_job_with_it(tmp_path, monkeypatch):
     monkeypatch.setattr(local, "HELPER_SECONDS", 1e9)
     monkeypatch.setattr(executing, "RETRIES", 0)
-    dice = f'fault = "die"\non_minute = {first_minute("0003")}'
+    dice = f'fault = "die"\non_minute = {first_minute("0002")}'
     file = write_experiment(tmp_path, "", dice, crowds=1)
     results = run(file, tmp_path / "out", track=False, report=False)
-    assert results.failures.select("day", "policy", "kind").rows() == [("0003", "dice", "crash")]
+    assert results.failures.select("day", "policy", "kind").rows() == [("0002", "dice", "crash")]
     assert results.count == 5

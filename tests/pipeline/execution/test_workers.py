@@ -7,7 +7,6 @@ import sys
 import time
 
 import polars as pl
-import psutil
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -94,21 +93,25 @@ def test_workers_write_the_rows_and_the_driver_sees_only_the_first(executor, tmp
 
 
 def test_a_job_that_chooses_ray_loses_only_the_run_that_exhausts_the_memory(tmp_path):
-    memory = psutil.virtual_memory()
-    if memory.available < 10e9:
-        pytest.skip("it needs 10 GB of free memory")
-    dice = f'fault = "hoard"\non_minute = {first_minute("0004")}'
-    file = write_experiment(tmp_path, "", dice, days=4, crowds=1)
+    """Ray may use 5 GB more than the machine does now, which leaves room for other tests."""
+    from ray._common.utils import get_system_memory
+    from ray._private.utils import get_used_memory
+
+    total, used = get_system_memory(), get_used_memory()  # Unlike psutil's, a container's own.
+    if total - used < 12e9:
+        pytest.skip("it needs 12 GB of free memory")
+    dice = f'fault = "hoard"\non_minute = {first_minute("0002")}'
+    file = write_experiment(tmp_path, "", dice, crowds=1)
     script = (
         "from courierlab.pipeline import run; from courierlab.pipeline.execution import executor;"
         "executor.cores = lambda: 2; executor.RAY_SECONDS = 0;"
         f"run({str(file)!r}, 'out', track=False, report=False)"
     )
-    threshold = f"{1 - (memory.available - 3e9) / memory.total:.3f}"
+    threshold = f"{(used + 5e9) / total:.3f}"
     environment = own_environment(RAY_memory_usage_threshold=threshold)
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
     results = Results.open(tmp_path / "out")
-    assert (results.count, results.failures["day"].to_list()) == (7, ["0004"])
+    assert (results.count, results.failures["day"].to_list()) == (5, ["0002"])
     assert "out of memory" in results.failures["message"].item()
 
 

@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from courierlab.pipeline.studies.alnaggar import heatmaps
 from courierlab.pipeline.studies.reproducing import reproduce
 
 EXPERIMENT = """
@@ -53,10 +52,7 @@ def test_an_experiment_with_a_users_policy(cli, tmp_path):
 def test_the_study_fills_both_tables(tmp_path, monkeypatch):
     """Run on a token lookahead: every cell gets a figure of ours beside the published one."""
     monkeypatch.delenv("COURIERLAB_DATA", raising=False)
-    monkeypatch.setattr(heatmaps, "QUICK_SUPPLIES", (150,))
-    monkeypatch.setattr(heatmaps, "QUICK_POLICY", {"horizon": 1, "samples": 1})
-    monkeypatch.setattr(heatmaps, "EPOCHS", 6)
-    found = reproduce("heatmaps", tmp_path, serial=True, track=False)
+    found = reproduce("heatmaps", tmp_path, tiny=True, serial=True, track=False)
     table = found.tables["Table B.1, fixed fleet: fulfilled demand (%)"]
     assert table["imbalanced, theirs"].to_list() == [91.3, 83.44, 58.47, 49.1]
     assert [frame.drop_nulls().shape for frame in found.tables.values()] == [(4, 10)] * 4
