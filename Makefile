@@ -1,14 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt
+QUICK := tests/workers tests/policies/dispatch tests/pipeline/analysis
 
-.PHONY: demo test lint install
+.PHONY: demo test quick lint docs install
 
 demo: install
 	$(BIN)/courierlab demo
 
 test: .venv/.dev
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+
+quick: .venv/.dev
+	$(BIN)/pytest -n 2 --dist loadfile $(QUICK)
+
+docs: .venv/.dev
+	$(BIN)/mkdocs build
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

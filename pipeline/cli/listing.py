@@ -72,13 +72,20 @@ def _explain(cls: type[Any]) -> None:
     import polars as pl
 
     say(f"{inspect.getdoc(cls)}\n")
-    for title, fields in zip(("", "Settings of every source"), _fields(cls), strict=True):
-        rows = [
+    for title, rows in zip(("", "Settings of every source"), setting_rows(cls), strict=True):
+        if rows:
+            show(pl.DataFrame(rows), title)
+
+
+def setting_rows(cls: type[Any]) -> list[list[dict[str, str]]]:
+    """Describe a class's own settings, and then those that it shares with every source."""
+    return [
+        [
             {"setting": field.alias or key, "default": _default(field), "meaning": _meaning(field)}
             for key, field in fields.items()
         ]
-        if rows:
-            show(pl.DataFrame(rows), title)
+        for fields in _fields(cls)
+    ]
 
 
 def _default(field: Any) -> str:

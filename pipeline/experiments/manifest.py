@@ -11,6 +11,7 @@ from ...workers.outcome import Keep
 from ..analysis.checks import Check
 from ..analysis.statistics import LEVEL
 from ..analysis.stopping import Stopping
+from ..storage.columns import describe
 from ..storage.files import Folder
 from ..storage.inputs import version
 from ..storage.parts import RESULTS
@@ -66,6 +67,22 @@ class Manifest(BaseModel):
     def level(self) -> float:
         """The confidence level of each single interval."""
         return 1 - self.error / self.shares
+
+    def judgement(self, row: Mapping[str, Any]) -> str:
+        """Return a word or two on how a row of the comparison stands against the baseline."""
+        if row["policy"] == self.baseline:
+            return "baseline"
+        if row["difference"] is None:
+            return "no pairs"
+        if row["p_adjusted"] is None:
+            return "one run"
+        if row["ci_low"] == row["ci_high"] == 0:
+            return "identical"
+        if row["p_adjusted"] >= self.error:
+            return "within noise"
+        direction = "lower" if row["difference"] < 0 else "higher"
+        better = describe(row["metric"]).better
+        return direction if better is None else "better" if direction == better else "worse"
 
     @classmethod
     def of(cls, experiment: Experiment, planned: int) -> "Manifest":

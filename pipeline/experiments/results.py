@@ -1,5 +1,6 @@
 """A result folder, opened for reading."""
 
+import html
 import os
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ from ...datasets.errors import InputError, suggest
 from ...datasets.randomness.streams import DayKey
 from ..analysis import statistics
 from ..analysis.checks import judge
-from ..storage.columns import KEYS
+from ..storage.columns import KEYS, headline
 from ..storage.files import Folder
 from ..storage.parts import RESULTS
 from ..storage.store import FAILURES, KEY_TYPES, scan
@@ -34,7 +35,7 @@ class Results:
 
     def __init__(self, folder: Folder, manifest: Manifest, computed: int = 0) -> None:
         self.folder, self.manifest = folder, manifest
-        self.computed = computed  # runs that the job had to do, not finding them stored
+        self.computed = computed
         self._scans: dict[str, pl.LazyFrame | None] = {}
         self._scenarios: dict[str, ScenarioVariant] = {}
 
@@ -56,6 +57,28 @@ class Results:
 
     def __repr__(self) -> str:
         return f"Results({self.manifest.name!r}, {self.count:,} runs in {str(self.folder)!r})"
+
+    def _repr_html_(self) -> str:
+        manifest = self.manifest
+        notes = [
+            f"{manifest.name}: {self.count:,} runs. Differences are from {manifest.baseline}, with "
+            f"{1 - manifest.error:.0%} intervals."
+        ]
+        if not manifest.finished:
+            notes.append(f"The job is unfinished: {manifest.planned:,} runs are planned.")
+        if self.failures.height:
+            notes.append(f"Failed runs: {self.failures.height:,}. See `failures`.")
+        if unmet := (self.checks["outcome"] != "passed").sum():
+            notes.append(f"Acceptance checks not passed: {unmet}. See `checks`.")
+        for twin in filter(None, (entry.twin for entry in manifest.scenarios)):
+            notes += [*([] if twin["passed"] else [twin["verdict"]]), *twin["warnings"]]
+        plain = pl.Config(
+            tbl_hide_column_data_types=True, tbl_hide_dataframe_shape=True,
+            tbl_rows=40, tbl_cols=-1, fmt_str_lengths=80, float_precision=3,
+        )  # fmt: skip
+        with plain:
+            table = self.summary._repr_html_()
+        return "".join(f"<p>{html.escape(note)}</p>" for note in dict.fromkeys(notes)) + table
 
     def scan(self, table: str) -> pl.LazyFrame | None:
         """Return a table without reading it.
@@ -104,6 +127,26 @@ class Results:
             adjusted = (pl.col("p_value") * manifest.shares).clip(upper_bound=1.0)
             table = table.with_columns(p_adjusted=adjusted)
         return table
+
+    @cached_property
+    def summary(self) -> pl.DataFrame:
+        """A row for each scenario and policy, on the metric that decides who wins.
+
+        It has the mean, the difference from the baseline with its interval, a `verdict` in words,
+        and the delivered share.
+        """
+        table, manifest, keys = self.comparison, self.manifest, ["scenario", "policy"]
+        deciding = {
+            scenario: headline(metrics, manifest.metric)
+            for scenario, metrics in table.group_by("scenario").agg("metric").rows()
+        }
+        rows = table.filter(
+            pl.col("metric") == pl.col("scenario").replace_strict(deciding, return_dtype=pl.String)
+        )
+        verdict = pl.Series("verdict", map(manifest.judgement, rows.to_dicts()), pl.String)
+        shares = table.filter(metric="delivered_share").select(*keys, delivered_share="mean")
+        rows = rows.select(*keys, "metric", "mean", "difference", "ci_low", "ci_high", verdict)
+        return rows.join(shares, keys, "left", maintain_order="left")
 
     @cached_property
     def means(self) -> pl.DataFrame:

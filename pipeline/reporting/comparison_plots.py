@@ -11,7 +11,7 @@ from ..storage.columns import describe
 from .numbers import amount, scale
 from .page import Section
 from .plots import INK, MUTED, colour, figure, plain
-from .verdict import Verdict, judgement
+from .verdict import Verdict
 
 MAX_SERIES = 8
 MAX_DAYS = 60
@@ -72,7 +72,7 @@ def differences(results: Results, verdict: Verdict) -> Section | None:
         ax.axvline(0, color=INK, linewidth=0.8)
         for y, name in enumerate(names):
             if name in rows and (row := rows[name])["difference"] is not None:
-                shade = JUDGEMENT_COLOURS.get(judgement(row, manifest), MUTED)
+                shade = JUDGEMENT_COLOURS.get(manifest.judgement(row), MUTED)
                 spread = _spread(row, "difference", factor)
                 ax.errorbar(row["difference"] * factor, y, xerr=spread, fmt="o", color=shade)
         ax.set_title(

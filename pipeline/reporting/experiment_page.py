@@ -10,7 +10,7 @@ from ..storage.columns import describe
 from . import backtest, comparison_plots, day_plots, zone_plots
 from .numbers import amount, change, interval
 from .page import Code, Section, render
-from .verdict import Verdict, check_table, failure_table, judgement, verdicts
+from .verdict import Verdict, check_table, failure_table, verdicts
 
 MAX_PLOTTED = 6  # scenarios; each takes a few seconds to draw
 
@@ -115,7 +115,7 @@ def _all(results: Results, verdict: Verdict) -> Section:
                 "Difference": change(row["difference"], metric.unit),
                 "Interval": interval(row["ci_low"], row["ci_high"], metric.unit),
                 "Adjusted p": row["p_adjusted"],
-                "Verdict": judgement(row, results.manifest),
+                "Verdict": results.manifest.judgement(row),
             }
             for row in own.iter_rows(named=True)
         ]

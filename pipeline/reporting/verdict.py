@@ -77,25 +77,6 @@ def _verdict(results: Results, scenario: str) -> Verdict:
     return Verdict(scenario, metric, policies, " ".join(filter(None, sentences)), table)
 
 
-def judgement(row: Row, manifest: Manifest) -> str:
-    """Return a word or two on how a row of the comparison stands against the baseline."""
-    if row["policy"] == manifest.baseline:
-        return "baseline"
-    if row["difference"] is None:
-        return "no pairs"
-    if row["p_adjusted"] is None:
-        return "one run"
-    if row["ci_low"] == row["ci_high"] == 0:
-        return "identical"
-    if row["p_adjusted"] >= manifest.error:
-        return "within noise"
-    direction, better = (
-        "lower" if row["difference"] < 0 else "higher",
-        describe(row["metric"]).better,
-    )
-    return direction if better is None else "better" if direction == better else "worse"
-
-
 def _line(
     row: Row, rows: dict[tuple[str, str], Row], manifest: Manifest, by_crowd: bool
 ) -> dict[str, str]:
@@ -106,7 +87,7 @@ def _line(
         label: amount(row["mean"], unit),
         "Difference": NOTHING if itself else change(row["difference"], unit),
         f"{1 - manifest.error:.0%} interval": interval(row["ci_low"], row["ci_high"], unit),
-        "Verdict": judgement(row, manifest),
+        "Verdict": manifest.judgement(row),
     }
     for name in BESIDE:
         if row["metric"] != "fulfilment" and (other := rows.get((row["policy"], name))):
@@ -127,7 +108,7 @@ def _winner(results: Results, ranked: list[Row], metric: Metric) -> list[str]:
     row = best if leads else rivals[0]
     other = manifest.baseline if leads else row["policy"]
     gap = f"{change(abs(row['difference']), metric.unit, '')} {metric.better} than {other}"
-    standing = judgement(row, manifest)
+    standing = manifest.judgement(row)
     if standing == "one run":
         return [f"{best['policy']} is ahead on {what}, {gap}. One run cannot tell that from noise."]
     if standing in ("identical", "within noise"):
