@@ -3,7 +3,7 @@
 import hashlib
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ import polars as pl
 from ....datasets.calibration import twin_file
 from ....datasets.calibration.priors import Prior, ranges_from
 from ....datasets.calibration.summaries import Summariser
-from ....datasets.calibration.twin import gather_evidence
+from ....datasets.calibration.twin import Values, gather_evidence
 from ....datasets.errors import InputError
 from ....datasets.randomness.streams import DayKey
 from ....policies.dispatch.incumbent import Incumbent
@@ -28,8 +28,8 @@ from ...storage.inputs import code_digest, digest, localise
 from ..holdout import hold_out
 from ..setup import Job
 from . import inputs
-from .rounds import search
-from .validation import figures, validate_twin
+from .rounds import fitted_days, search
+from .validation import Figures, figures, validate_twin
 
 WORLDS = 32
 PAGE, EXPERIMENT = "twin.html", "twin.toml"
@@ -186,9 +186,10 @@ def fit(
             for run, day in enumerate(days * max(math.ceil(repeats), 4))
         ]
         outcomes = logged, list(executor.map(play, trials, rig))
+        fitted = _beside_fitted_days(executor, rig, twin.worlds, seed) if held_out else []
         job.end_runs()
         sides = [figures(side, evidence.pace) for side in outcomes]
-        validation = validate_twin(sides[0], sides[1], bool(held_out))
+        validation = validate_twin(sides[0], sides[1], bool(held_out), fitted)
         twin.passed, twin.verdict = validation.passed, validation.verdict
         if report:
             misfit = pl.DataFrame({"Statistic": names, "Gap": posterior.misfit.round(1)})
@@ -206,6 +207,19 @@ def fit(
         worlds, settings, validation.table, twin.passed, twin.verdict, twin.warnings, job.computed,
         twin.streets,
     )  # fmt: skip
+
+
+def _beside_fitted_days(
+    executor: Executor, rig: Rig, worlds: Sequence[Values], seed: int
+) -> list[list[Figures]]:
+    """Return the figures of each day of the fit, and those of one day of the twin like it."""
+    trials = [
+        Trial(worlds[run % len(worlds)], day, DayKey(seed, f"beside-{run}"))
+        for run, day in enumerate(fitted_days(rig))
+    ]
+    logged = (rig.evidence.outcomes[day] for _, day, _ in trials)
+    pairs = zip(logged, executor.map(play, trials, rig), strict=True)
+    return [figures(pair, rig.evidence.pace) for pair in pairs]
 
 
 def _held_out(folder: Path, orders: pl.DataFrame) -> list[str]:

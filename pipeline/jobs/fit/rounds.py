@@ -29,7 +29,7 @@ def search(
     job: Job[Any], rig: Rig, prior: Prior, seed: int, effort: float, fingerprint: str
 ) -> tuple[Posterior, list[str]]:
     """Return the posterior and the names of its statistics. `fingerprint` covers every input."""
-    days = _fitted_days(rig)
+    days = fitted_days(rig)
     names, observed = _observed(rig, days)
     orders = np.mean([len(rig.evidence.outcomes[day]) for day in days])
     size = round(effort * np.clip(RUNS * np.sqrt(1500 / orders), FEWEST_RUNS, RUNS))
@@ -64,7 +64,7 @@ def search(
     return posterior, names
 
 
-def _fitted_days(rig: Rig) -> list[int]:
+def fitted_days(rig: Rig) -> list[int]:
     """Return the days to match: those that are no mere fragments, spread over the log."""
     evidence = rig.evidence
     sizes = np.array(

@@ -11,6 +11,9 @@ from ....datasets.calibration.speed import Pace
 from ....datasets.calibration.summaries import lost, quantities
 from ....datasets.jit import Records
 
+Figures = dict[str, Any]
+"""A day's quantities, each with a value for every order or spell of work."""
+
 
 class Measure(NamedTuple):
     """A figure of a day, and by how much the twin may miss it: a share of it, or an amount."""
@@ -47,23 +50,42 @@ class Validation(NamedTuple):
     verdict: str
 
 
-def figures(days: Sequence[Records], pace: Pace) -> list[dict[str, Any]]:
+def figures(days: Sequence[Records], pace: Pace) -> list[Figures]:
     """Return each day's quantities, with whether each order was lost."""
     return [quantities(day, pace) | {"lost": 1.0 * lost(day)} for day in days]
 
 
-def pooled(days: Sequence[dict[str, Any]], quantity: str) -> np.ndarray:
+def pooled(days: Sequence[Figures], quantity: str) -> np.ndarray:
     """Return the known values of a quantity on some days."""
     values = np.concatenate([day[quantity] for day in days])
     return values[np.isfinite(values)]
 
 
+def _scatter(pairs: Sequence[Sequence[Figures]], measure: Measure) -> float:
+    """Return the variance, from day to day, of the gap between a logged day and a simulated one."""
+    values = ([pooled([day], measure.quantity) for day in pair] for pair in pairs)
+    gaps = [measure.reduce(a) - measure.reduce(b) for a, b in values if len(a) and len(b)]
+    return float(np.var(gaps, ddof=1)) if len(gaps) > 2 else 0.0
+
+
 def validate_twin(
-    logged: Sequence[dict[str, Any]], simulated: Sequence[dict[str, Any]], unseen: bool
+    logged: Sequence[Figures],
+    simulated: Sequence[Figures],
+    unseen: bool,
+    fitted: Sequence[Sequence[Figures]] = (),
 ) -> Validation:
-    """Compare the `figures` of logged days with those of the twin's, which repeat them in turn."""
+    """Compare logged days with the twin's.
+
+    Args:
+        logged: The days to judge on.
+        simulated: The twin's days, which repeat them in turn.
+        unseen: Whether the fit was kept from those days.
+        fitted: Days of the fit, each beside one of the twin's. Real days vary in ways that no twin
+            does, and these show by how much. A gap that they all share excuses nothing.
+    """
     rows, size = [], len(logged)
-    for label, quantity, reduce, share, amount in MEASURES:
+    for measure in MEASURES:
+        label, quantity, reduce, share, amount = measure
         if len(real := pooled(logged, quantity)) < _FEWEST:
             continue
         repeats = [
@@ -71,7 +93,8 @@ def validate_twin(
         ]
         found = [float(reduce(values)) for values in repeats if len(values)]
         theirs, ours = float(reduce(real)), float(np.mean(found)) if found else math.nan
-        noise = float(np.std(found, ddof=1)) if len(found) > 1 else 0.0
+        own = float(np.var(found, ddof=1)) if len(found) > 1 else 0.0
+        noise = math.sqrt(max(own, _scatter(fitted, measure) / size - own))
         allowed = max(share * abs(theirs), amount, _ERRORS * noise)
         rows.append((label, theirs, ours, ours - theirs, allowed, abs(ours - theirs) <= allowed))
     table = pl.DataFrame(rows, ["measure", "log", "twin", "gap", "allowed", "passed"], orient="row")
