@@ -10,7 +10,7 @@ from ..day import MAX_MINUTES
 from ..errors import InputError
 from ..reading import printable
 from ..reading.guessing import durations
-from ..reading.names import SECONDS, words
+from ..reading.names import SECONDS, TIME_WORDS, unit_in, words
 from ..reading.times import Times
 from ..travel import MINUTES_PER_DAY as DAY
 from .field_reader import FieldReader, Floats
@@ -31,7 +31,9 @@ _LENGTH_WORDS = {
     "hours",
     "hrs",
     "duration",
+    "ms",
 }
+_NINES = [10.0**digits - 1 for digits in range(3, 11)]  # what exports write for no length
 _LONGEST_IN_MINUTES = 240.0  # A typical length of time above this may be in seconds.
 
 
@@ -154,11 +156,24 @@ def _one_offset_a_day(reader: FieldReader, field: str, times: Times) -> Times:
         return times
     if not times.offsets[zoned].any() and reader.table.format.timezone is None:
         settle = reader.settle("timezone", "AREA/CITY", fix="Write local times if that is wrong")
-        reader.notes.append(f"{field} is in UTC, so hours and dates are too. {settle}")
+        column = printable(reader.columns[field])
+        reader.notes.append(f"{column} is in UTC, so hours and dates are too. {settle}")
     frame = pl.DataFrame({"date": times.seconds // 86_400, "offset": times.offsets}).fill_nan(None)
     usual = frame.select(pl.col("offset").drop_nulls().mode().min().over("date"))["offset"]
     offsets = np.where(zoned, usual.to_numpy(), np.nan)
     return Times(times.seconds + np.nan_to_num(offsets - times.offsets), "dated", offsets)
+
+
+def written_lengths(reader: FieldReader, field: str) -> tuple[Floats, str | None]:
+    """Return a field's durations and their unit, if known. "26:30" has the one that is stated."""
+    column = reader.columns[field]
+    values, unit = durations(reader.table, column)
+    stated = unit_in(column, TIME_WORDS) or reader.options.duration_unit
+    if field != "shift_minutes" and stated in ("minutes", "seconds"):
+        halves = reader.text(field).str.contains(r"^\d+:\d\d$").fill_null(False).to_numpy()
+        if halves.any() and np.nanmedian(values[halves]) > _LONGEST_IN_MINUTES:
+            return np.where(halves, values / 60, values), "minutes"
+    return values, unit
 
 
 def lengths_of_time(
@@ -166,7 +181,7 @@ def lengths_of_time(
 ) -> Floats:
     """Return a field of durations in minutes. Raises InputError if their unit is in doubt."""
     column = reader.columns[field]
-    values, unit = durations(reader.table, column)
+    values, unit = written_lengths(reader, field)
     unit = unit or reader.options.duration_unit
     if unit is None and (values > 0).any():
         usual = np.median(values[values > 0])
@@ -179,7 +194,11 @@ def lengths_of_time(
                 f"unlikely to be minutes. {settle}"
             )
     reader.check(field, values, "a length of time")
-    return reader.blank(field, values, values < 0, "is negative") * SECONDS[unit or "minutes"] / 60
+    values = reader.blank(field, values, values < 0, "is negative")
+    if (values > 0).any():
+        nines = np.isin(values, _NINES) & (values > 10 * np.median(values[values > 0]))
+        values = reader.blank(field, values, nines, "stands for no time")
+    return values * SECONDS[unit or "minutes"] / 60
 
 
 def _since_placement(reader: FieldReader, field: str) -> Floats:
@@ -202,10 +221,21 @@ def _since_placement(reader: FieldReader, field: str) -> Floats:
     return minutes
 
 
+def _stopwatch(reader: FieldReader, field: str, first: Moments) -> bool:
+    """Whether cells such as 0:26:00 are short, and as times of day would not follow placement."""
+    if not reader.text(field).drop_nulls().head(20).str.contains(r"^(0?[0-3]:\d\d|PT\d)").any():
+        return False
+    minutes = written_lengths(reader, field)[0]
+    if not (real := (minutes > 0) & ~reader.bad).any():
+        return False
+    follows = (minutes - first.minutes)[real] % DAY < _LONGEST_IN_MINUTES
+    return bool(np.quantile(minutes[real], 0.9) < _LONGEST_IN_MINUTES and follows.mean() < 0.25)
+
+
 def _holds_durations(reader: FieldReader, field: str, first: Moments) -> bool:
     table, column = reader.table, reader.columns[field]
     if content(table, column) != "number":
-        return bool({"duration", "taken"} & {*words(column)})
+        return bool({"duration", "taken"} & {*words(column)}) or _stopwatch(reader, field, first)
     values = durations(table, column)[0]
     if not (real := values > 0).any():
         return False
@@ -215,7 +245,8 @@ def _holds_durations(reader: FieldReader, field: str, first: Moments) -> bool:
         early = values[real] < table.as_numbers(reader.columns[first.field])[real]
         said = bool(_LENGTH_WORDS & {*words(column)}) or field in reader.given
         return said and early.mean() > 0.9 and np.median(values[real]) < _LONGEST_IN_MINUTES
-    if _LENGTH_WORDS & {*words(column)} - {"min"} and np.median(values[real]) < 1e5:
+    longest = 1e8 if unit_in(column, TIME_WORDS) == "milliseconds" else 1e5
+    if _LENGTH_WORDS & {*words(column)} - {"min"} and np.median(values[real]) < longest:
         return True
     return (
         np.isnan(table.as_numbers(column)).all()
@@ -243,7 +274,8 @@ def minutes_after(reader: FieldReader, field: str, first: Moments) -> Floats:
             return _since_placement(reader, field)
     gap = _gap(reader, field, times, first)
     if times.kind == "dated":
-        void = (times.seconds < _YEAR * 60) | (gap > _YEAR * 5)
+        void = (times.seconds < _YEAR * 60) | (np.abs(gap) > _YEAR * 5)
+        void |= (gap < -_YEAR) & (times.seconds % 86_400 == 0)  # 2000-01-01, and the like
     else:
         void = np.isin(times.seconds, [-1, -60]) & (gap < 0)
         if field != "off" and (others := gap[times.seconds > 0]).size:  # Midnight, or none?

@@ -1,5 +1,7 @@
 """Cut a log into days of service, and put pre-orders and shifts on the day they belong to."""
 
+import contextlib
+import datetime
 from collections.abc import Mapping
 
 import numpy as np
@@ -11,6 +13,7 @@ from .clock import NIGHT, Moments
 from .field_reader import Floats
 from .fields import LOGGED
 
+_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 AHEAD = 180.0  # An order wanted this many minutes after its placement is a pre-order.
 TIMES = ("ready_at", "due_at", "expires_at", *LOGGED, "assigned_at")
 _SMALL_HOURS = 240.0
@@ -101,6 +104,36 @@ def service_hours(orders: pl.DataFrame) -> pl.DataFrame:
     return orders.group_by("day").agg(
         opens=pl.col("placed_at").min(), closes=pl.col("ready_at").max(), orders=pl.len()
     )
+
+
+def weekday_of(day: str) -> str | None:
+    """Return the weekday of a day that is named by its date or its weekday."""
+    with contextlib.suppress(ValueError):
+        return _WEEKDAYS[datetime.date.fromisoformat(day).weekday()]
+    spelled = day.rstrip(".").capitalize()
+    return next((name for name in _WEEKDAYS if len(spelled) > 1 and name.startswith(spelled)), None)
+
+
+def weekdays(labels: pl.Series) -> pl.Series | None:
+    """Return labels such as "mon" as "Monday", or None unless all are the names of weekdays."""
+    names = {label: weekday_of(label) for label in labels.drop_nulls().unique()}
+    if not names or not all(name and label[0].isalpha() for label, name in names.items()):
+        return None
+    return labels.replace(names)
+
+
+def by_weekday(shifts: pl.DataFrame, days: pl.Series | None, notes: list[str]) -> pl.DataFrame:
+    """Repeat the shifts of a weekly roster on each of `days` that falls on their weekday."""
+    if (names := weekdays(shifts["day"])) is None:
+        return shifts
+    if days is None:
+        return shifts.with_columns(day=names)
+    calendar = pl.DataFrame({"date": days, "day": [weekday_of(day) for day in days]})
+    if calendar["day"].has_nulls():
+        return shifts
+    dated = shifts.with_columns(day=names).join(calendar, "day", "left", maintain_order="left")
+    notes.append("The shifts are weekly: each is worked on every day that falls on its weekday.")
+    return dated.with_columns(day=pl.coalesce("date", "day")).drop("date")
 
 
 def join_their_orders(shifts: pl.DataFrame, hours: pl.DataFrame, notes: list[str]) -> pl.DataFrame:

@@ -32,7 +32,7 @@ _COURIER = (
 )
 _SHOP = (
     "restaurant store merchant vendor shop venue rest resto kitchen poi outlet seller "
-    "restaurante tienda"
+    "restaurante tienda pharmacy darkstore"
 )
 _PICKUP = "pickup pick"
 _DOOR = "dropoff drop delivery deliver"
@@ -42,7 +42,7 @@ _CUSTOMER = (
 )
 _PLACED = (
     "placed placement ordered created creation requested request create place submitted submit "
-    "booked purchase purchased received creado"
+    "booked purchase purchased received creado creacion req checkout"
 )
 _QUOTED = (
     "expected estimated estimate est quoted target planned scheduled predicted promised promise"
@@ -52,8 +52,10 @@ _PREPARE = "prep preparation prepare cooking cook"
 _DONE = "completed complete completion finished finish done"
 _ASSIGNED = "assigned assignment assign allocated matched"
 _ACCEPTED = "accepted accept acceptance grab grabbed"
-_STAMP = "at time timestamp ts datetime hora"
-_WHEN = f"{_STAMP} date utc local {' '.join(TIME_WORDS)} when the of on in was dt tm epoch unix ms"
+_STAMP = "at time timestamp ts datetime hora moment"
+_WHEN = (
+    f"{_STAMP} date fecha utc local {' '.join(TIME_WORDS)} when the of on in was dt tm epoch unix"
+)
 _AXES = {
     "lat": "lat latitude latitud",
     "lon": "lon lng long longitude longitud",
@@ -86,12 +88,15 @@ def _place(field: str, roles: str, alone: bool = False) -> dict[str, Field]:
 
 
 _CALENDAR = {
-    "day": Field(("day", "service business + day date", "dayofmonth dom"), f"order {_PLACED}"),
+    "day": Field(
+        ("day", "service business + day date", "dayofmonth dom"), f"order {_PLACED} index number"
+    ),
     "date": Field(("date dt fecha ds",), f"order shift {_PLACED} of work local", "date"),
     "month": Field(("month",), f"order {_PLACED}", "number"),
     "year": Field(("year",), f"order {_PLACED}", "number"),
     "weekday": Field(("weekday dayofweek dow",), f"order {_PLACED} mo"),
 }
+_ORIGIN = "origin from sender source src orig origen start depot collection warehouse hub branch"
 _ORDER_ID = Field((f"{_JOB} + {_ID}", "order", "id"))
 _COURIER_ID = Field((f"{_COURIER} + {_ID}", _COURIER, f"{_COURIER} + name"), "assigned delivery")
 _CITY = Field(("city ciudad market town",), "name id code")
@@ -103,9 +108,9 @@ ORDER_FIELDS: Fields = {
         _PLACED,
         f"order booking pedido + {_STAMP}",
         "release released",
-        "timestamp datetime time",
+        "timestamp datetime time ts",
         f"{_JOB} + started start",
-        spare="platform job task",
+        spare="platform job task customer",
     ),
     "ready_at": _time(
         "ready prepared",
@@ -124,8 +129,8 @@ ORDER_FIELDS: Fields = {
         spare=f"{_DOOR} {_ARRIVED} {_CUSTOMER} {_QUOTED} delivered by duration",
     ),
     "expires_at": _time("expires expiry expire expiration", "hard + deadline"),
-    **_place("pickup", f"{_PICKUP} {_SHOP} origin from sender source src orig origen start depot"),
-    **_place("dropoff", f"{_DOOR} {_CUSTOMER} to target end entrega"),
+    **_place("pickup", f"{_PICKUP} {_SHOP} {_ORIGIN} pu o"),
+    **_place("dropoff", f"{_DOOR} {_CUSTOMER} to target end entrega do d"),
     "restaurant_id": Field(
         (f"{_SHOP} + {_ID} name", _SHOP, "pickup + place name"), "",
     ),
@@ -139,7 +144,10 @@ ORDER_FIELDS: Fields = {
     ),
     "assigned_at": _time(_ASSIGNED, "dispatch dispatched", _ACCEPTED, spare=f"{_COURIER} to by"),
     "at_pickup_at": _time(
-        f"{_ARRIVED} + atpickup {_PICKUP} {_SHOP} origin", "atpickup", spare=f"{_COURIER} actual"
+        f"{_ARRIVED} + atpickup {_PICKUP} {_SHOP} origin",
+        "atpickup",
+        f"{_COURIER} + at + {_SHOP}",
+        spare=f"{_COURIER} actual",
     ),
     "picked_up_at": _time(
         "pickedup picked",
@@ -147,7 +155,7 @@ ORDER_FIELDS: Fields = {
         f"{_PICKUP} fetch fetched",
         f"left departed departure depart leave + {_PICKUP} {_SHOP}",
         "collected collection",
-        spare=f"actual from by {_COURIER} {_DONE}",
+        spare=f"actual from by to {_COURIER} {_DONE}",
     ),
     "delivered_at": _time(
         "delivered entregado",
@@ -156,6 +164,7 @@ ORDER_FIELDS: Fields = {
         _DONE,
         f"{_ARRIVED} + {_DOOR} {_CUSTOMER}",
         "time + taken",
+        "click + door",
         _ARRIVED,
         spare=f"actual to by total duration {_COURIER} {_CUSTOMER} {_DONE}",
     ),
@@ -177,7 +186,9 @@ COURIER_FIELDS: Fields = {
         "loggedout",
         spare=_SHIFT,
     ),
-    "shift_minutes": Field(("duration length", "shift + minutes hours", "hours"), f"{_WHEN} shift"),
+    "shift_minutes": Field(
+        ("duration length", "shift + minutes hours", "hours"), f"{_WHEN} shift worked"
+    ),
     **_place("start", f"start on home login {_COURIER} initial init online origin", alone=True),
     **_place("end", "end"),
     "city": _CITY,
@@ -208,7 +219,7 @@ EVENT_FIELDS: Fields = {
 
 _SAID = f"order {_COURIER} {_JOB} is was has been by to at the for status event new"
 STAGES: Fields = {
-    "placed_at": Field((_PLACED, "new"), f"{_SAID} {_CUSTOMER}"),
+    "placed_at": Field((_PLACED, "new", "pending"), f"{_SAID} {_CUSTOMER}"),
     "ready_at": Field(
         ("ready prepared", f"{_PREPARE} + {_DONE}"), f"{_SAID} food meal {_PICKUP} collection"
     ),
@@ -228,11 +239,16 @@ STAGES: Fields = {
             f"pickedup picked {_PICKUP} collected fetched fetch",
             f"left departed + {_PICKUP} {_SHOP}",
             "outfordelivery intransit delivering",
+            f"enroute ontheway heading + {_DOOR} {_CUSTOMER}",
         ),
         f"{_SAID} {_DONE} from success successfully",
     ),
     "delivered_at": Field(
-        (f"delivered droppedoff {_DOOR}", _DONE, f"{_ARRIVED} at + {_DOOR} {_CUSTOMER}"),
+        (
+            f"delivered droppedoff {_DOOR}",
+            f"{_DONE} fulfilled",
+            f"{_ARRIVED} at + {_DOOR} {_CUSTOMER}",
+        ),
         f"order {_COURIER} status event to at the {_DONE} {_CUSTOMER} success successfully",
     ),
     "cancelled": Field(("cancelled canceled cancel",), f"{_SAID} {_CUSTOMER} {_SHOP}"),

@@ -22,7 +22,8 @@ from .fields import TABLES, all_names, split_map
 from .log import Log
 from .options import ImportOptions
 from .places import stored_positions
-from .recognising import Unrecognised, split_positions
+from .recognising import Unrecognised
+from .reshaping import reshape
 
 Given = Path | pl.DataFrame
 _ONLY_IF_LOGGED = ("assigned_at", "offers")
@@ -91,7 +92,7 @@ def open_tables(
         else:
             expect = [*all_names(TABLES[kind]), *options.map.values()]
             table = read_table(given, own, expect=expect, option=option, lenient=True)
-        split_positions(table)
+        reshape(table)
         return table
 
     first = join_tables([read(path, "orders") for path in orders])

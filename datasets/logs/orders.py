@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from ..errors import InputError, count
 from ..reading import printable
 from ..reading.guessing import clock as spell
-from ..reading.guessing import durations
 from ..reading.names import TIME_WORDS, unit_in, words
 from ..travel import MINUTES_PER_DAY as DAY
 from . import clock, days
@@ -252,13 +251,16 @@ def _preparation(reader: FieldReader, needed: np.ndarray) -> Floats:
         reader.columns.pop("prep_minutes", None)
         return np.full(len(needed), np.nan)
     column = reader.columns["prep_minutes"]
-    values, unit = durations(reader.table, column)
+    values, unit = clock.written_lengths(reader, "prep_minutes")
     as_minutes = (unit or reader.options.duration_unit or "minutes") == "minutes"
     long = (values > days.AHEAD).sum() > np.isfinite(values).sum() / 2
     if "prep_minutes" not in reader.given and as_minutes and long:
         advice = reader.mapping("ready_at", column)
         if unit is None:
             advice = reader.settle("duration_unit", "seconds", fix="Put the unit in its name")
+        elif reader.text("prep_minutes").str.contains(r"^\d+:\d\d$").all():
+            settle = reader.settle("duration_unit", "minutes", fix="Put the unit in its name")
+            advice += f" Or is it minutes and seconds? {settle}"
         reader.ignore("prep_minutes", "it would be over three hours for most orders", advice)
         return np.full(len(needed), np.nan)
     minutes = clock.lengths_of_time(reader, "prep_minutes")

@@ -15,10 +15,11 @@ from ..reading.names import words
 from .fields import LOGGED, ORDER_FIELDS, Field, Fields, vocabulary
 
 _SAMPLE = 200
-_NUMBER = r"(?i)^(\(min\) ?)?[-+−]?\p{Sc}?\s?\d[\d\s,.']*(e[-+]?\d+)?\s?(°|\p{Sc}|[a-z]{1,7})?$"
+_NUMBER = (
+    r"(?i)^(\(min\) ?)?[-+−]?\p{Sc}?\s?\d[\d\s,.']*(e[-+]?\d+)?\s?(°\s?[nsew]?|\p{Sc}|[a-z]{1,7})?$"
+)
 _CLOCK = r"(?i)\d[:h]\d\d|\d ?[ap]\.?m\b|\d \d\d?\.\d\d|^\d\d?\.\d\d\.\d\d$|^\d{8}[t ]?\d{6}"
 _DATE = r"^\d{1,4}[-/.] ?\w{1,9}[-/.] ?\d{1,4}\.?$|^(19|20)\d\d[01]\d[0-3]\d$"
-_PAIR = r"(?i)^(point ?)?[(\[]?\s*(-?\d{1,3}\.\d+)\s*[,; ]\s*(-?\d{1,3}\.\d+)\s*[)\]]?$"
 # What a column may hold to be a field, best first. The reader of the field has the last word.
 _FITS = {
     "time": ("moment", "number", "other", "empty", "date"),
@@ -172,24 +173,6 @@ def _actor(
         if parts[1:] == ("id",) and parts[0] in actors and parts[0] not in known:
             return {} if column in found.values() else {"courier_id": column}
     return {}
-
-
-def split_positions(table: Table) -> None:
-    """Part each column of whole positions, "52.1, 4.3" or "POINT(4.3 52.1)", into two."""
-    for column in table.cells.select(pl.col(pl.String)).columns:
-        cells = table.cells[column]
-        sample = cells.drop_nulls().head(20)
-        if 2 * sample.str.contains(_PAIR).sum() <= len(sample):
-            continue
-        point, first, second = cells.str.extract_groups(_PAIR).struct.unnest()
-        named = [word[:2] for word in words(column) if word[:3] in ("lat", "lon", "lng")]
-        if point.count() or named[:1] in (["lo"], ["ln"]):
-            first, second = second, first
-        stem = " ".join(word for word in words(column) if word[:3] not in ("lat", "lon", "lng"))
-        if table.find(f"{stem} lat", f"{stem} lon") is None:
-            halves = first.alias(f"{stem} lat"), second.alias(f"{stem} lon")
-            table.cells = table.cells.drop(column).with_columns(halves)
-            table.note(f"{table.name}: {printable(column)} is parted into latitude and longitude.")
 
 
 def likeliest(table: Table, field: str, found: Mapping[str, str]) -> list[str]:

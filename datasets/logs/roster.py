@@ -18,11 +18,12 @@ from ..jit import Records
 from ..randomness.streams import stream
 from ..reading import read_table
 from ..travel import MINUTES_PER_DAY
+from .days import weekday_of
 from .field_reader import FieldReader
 from .fields import COURIER_FIELDS, all_names
 from .options import ImportOptions
 from .places import on_plane
-from .recognising import split_positions
+from .reshaping import reshape
 from .shifts import at_speed, read_shifts
 
 _FARTHEST = 1_000_000.0
@@ -55,17 +56,18 @@ class Roster:
 
     def on(self, day: str, opens: float | None = None) -> pl.DataFrame:
         """Return a day's shifts, and the rest of the day before's that last until it `opens`."""
-        own = self.shifts.filter(pl.col("day").is_null() | (pl.col("day") == day))
+        own = self._of(day)
         if opens is not None:
             with contextlib.suppress(ValueError):  # The day is no date.
                 eve = str(datetime.date.fromisoformat(day) - datetime.timedelta(1))
-                late = self.shifts.filter(
-                    pl.col("day").is_null() | (pl.col("day") == eve),
-                    pl.col("off") > MINUTES_PER_DAY + max(opens, 0),
-                )
+                late = self._of(eve).filter(pl.col("off") > MINUTES_PER_DAY + max(opens, 0))
                 moved = (pl.col("on", "off") - MINUTES_PER_DAY).clip(lower_bound=0)
                 return pl.concat([own, late.with_columns(moved)])
         return own
+
+    def _of(self, day: str) -> pl.DataFrame:
+        named = pl.col("day").is_in([day, weekday_of(day) or day])
+        return self.shifts.filter(pl.col("day").is_null() | named)
 
     def couriers(self, shifts: pl.DataFrame, orders: Records, origin: complex) -> Records:
         """Return shifts as `COURIER` rows. One without a place starts at an order's restaurant."""
@@ -109,7 +111,7 @@ def distinct_ids(names: list[str]) -> NDArray[Any]:
 def read_roster(path: str | Path, speeds: Mapping[str, float] | None = None) -> Roster:
     """Read a couriers table whose couriers are dedicated unless it says otherwise."""
     table = read_table(path, expect=all_names(COURIER_FIELDS))
-    split_positions(table)
+    reshape(table)
     notes: list[str] = []
     shifts, account = read_shifts(FieldReader(table, "couriers", {}, ImportOptions(), notes))
     table.used = set(account.columns.values())

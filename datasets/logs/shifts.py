@@ -8,7 +8,7 @@ import polars as pl
 from ..day import NOWHERE
 from ..errors import InputError, count
 from ..reading import printable
-from ..reading.guessing import PARTS_OF_A_DEGREE, durations
+from ..reading.guessing import PARTS_OF_A_DEGREE, durations, is_dotted_clock
 from ..reading.names import METRES_PER_MINUTE, TIME_WORDS, speed_unit_in, unit_in
 from ..reading.times import from_hhmm, may_be_hhmm
 from ..travel import MINUTES_PER_DAY as DAY
@@ -59,6 +59,9 @@ def read_shifts(
     """
     reader.need(*required_fields(reader))
     _choose_unit(reader, served)
+    if "weekday" in reader and not ("day" in reader or "date" in reader):
+        if days.weekdays(reader.text("weekday")) is not None:
+            reader.columns["day"] = reader.columns.pop("weekday")
     first = clock.read_moments(reader, "on", _offset(served.placed) if served else np.nan)
     if served and np.isnan(_offset(first)) and _offset(served.placed) == 0:
         if reader.options.timezone is None:
@@ -94,6 +97,7 @@ def read_shifts(
     if idle := int((frame["on"] == frame["off"]).sum()):
         reader.notes.append(f"Kept, though of no length: {count(idle, 'shift')}.")
     hours = days.service_hours(served.orders) if served else None
+    frame = days.by_weekday(frame, None if hours is None else hours["day"], reader.notes)
     if hours is not None and first.dated:
         frame = days.join_their_orders(frame, hours, reader.notes)
     if frame["off"].has_nulls():
@@ -115,7 +119,7 @@ def _offset(moments: clock.Moments) -> float:
 
 
 def _choose_unit(reader: FieldReader, served: Served | None) -> None:
-    """Read plain numbers as hours, or as 1130 for 11:30, if as minutes they make no working day."""
+    """Read plain numbers in another unit if as minutes they make no working day."""
     table = reader.table
     columns = [reader.columns[field] for field in ("on", "off") if field in reader]
     columns = [c for c in columns if content(table, c) == "number" and not unit_in(c, TIME_WORDS)]
@@ -126,14 +130,25 @@ def _choose_unit(reader: FieldReader, served: Served | None) -> None:
     wanted = served.orders["placed_at"].to_numpy() if served else np.full(1, DAY / 2)
     if not known.any() or (served and served.placed.written.kind == "number" and wanted.max() < 48):
         return
-    if known.max() <= 48:
+    if known.max() <= 1.5 and (known % 1).any():  # A spreadsheet's times of day.
+        unit = "days"
+    elif known.max() <= 48 and is_dotted_clock(table, columns):
+        unit = "hhmm"
+        table.cells = table.cells.with_columns(
+            pl.Series(column, np.round(100 * values), nan_to_null=True)
+            for column, values in zip(columns, ends, strict=True)
+        )
+    elif known.max() <= 48:
         unit = "hours"
+    elif served and len(columns) == 2 and 10 * DAY < np.median(known) <= 120 * DAY:
+        unit = "seconds" if _covered(wanted, *ends / 60) > 0.5 else None
     elif served and len(columns) == 2 and may_be_hhmm(known):
         if _covered(wanted, *ends) < 0.5 and _covered(wanted, *from_hhmm(ends)) > 0.9:
             unit = "hhmm"
     if unit:
         table.format = table.format.model_copy(update={"time_unit": unit})
-        settle = reader.settle("time_unit", "minutes", fix="Write 11:30 if that is wrong")
+        other = "hours" if unit == "hhmm" and known.max() <= 48 else "minutes"
+        settle = reader.settle("time_unit", other, fix="Write 11:30 if that is wrong")
         reader.notes.append(
             f"{table.name}: times such as {known.max():g} are read as {unit}, since as minutes "
             f"they would make no working day. Is that wrong? {settle}"

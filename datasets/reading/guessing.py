@@ -14,6 +14,7 @@ from .writing import printable
 
 Floats = NDArray[np.float64]
 PARTS_OF_A_DEGREE = {"degrees": 1.0, "microdegrees": 1e6, "e7": 1e7}
+_ISO = r"^PT(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.]+)S)?$"
 _AMOUNT = r"(?i)^(?:\(?[a-z]+\)?\s*)?(\d+(?:[.,]\d+)?)\s*[a-z]*\.?$"
 
 
@@ -34,6 +35,8 @@ def times_of_day(table: Table, *columns: str) -> list[Floats]:
         unit = "hhmm"
     elif top <= 1 and (numbers % 1).any():
         unit = "days"
+    elif top <= 24 and is_dotted_clock(table, columns):
+        unit = "hh.mm"
     elif top <= 24:
         unit = "hours"
     elif 2880 < top <= 86_400 and np.all(plain):
@@ -52,7 +55,17 @@ def times_of_day(table: Table, *columns: str) -> list[Floats]:
     ]
 
 
+def is_dotted_clock(table: Table, columns: Sequence[str]) -> bool:
+    """Whether numbers are clock times with a dot for the colon, so that 10.30 is half past ten."""
+    cells = pl.concat(table.as_text(column) for column in columns).drop_nulls()
+    minutes = cells.str.extract(r"^\d\d?(?:[.,]|$)(\d*)$").str.pad_end(2, "0")
+    quarters = minutes.is_in(["00", "15", "30", "45"]).fill_null(False)
+    return bool(quarters.all() and (minutes != "00").any())
+
+
 def _in_minutes(values: Floats, unit: str) -> Floats:
+    if unit == "hh.mm":
+        return from_hhmm(np.round(100 * values))
     return np.round(from_hhmm(values) if unit == "hhmm" else values * SECONDS[unit] / 60, 6)
 
 
@@ -65,12 +78,15 @@ def clock(minute: float | Floats) -> str:
 def durations(table: Table, column: str) -> tuple[Floats, str | None]:
     """Return lengths of time, NaN where a cell is none, and their unit if the file states it.
 
-    A cell is a number, a number with its unit ("26 min"), or hours and minutes ("0:26:00").
+    A cell is a number, a number with its unit ("26 min"), "0:26:00" or "PT26M".
     """
     named = unit_in(column, TIME_WORDS)
     if np.isfinite(values := table.as_numbers(column)).any():
         return values, named
     cells = table.as_text(column)
+    if (iso := cells.str.contains(_ISO).fill_null(False).to_numpy()).any():
+        parts = cells.str.extract_groups(_ISO).struct.unnest().cast(pl.Float64, strict=False)
+        return np.where(iso, parts.fill_null(0).to_numpy() @ [60, 1, 1 / 60], np.nan), "minutes"
     amounts = cells.str.extract(_AMOUNT).str.replace(",", ".").cast(pl.Float64)
     if amounts.count():
         spelled = cells.str.to_lowercase().str.extract("([a-z]+)")

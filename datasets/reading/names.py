@@ -11,7 +11,7 @@ SpeedUnit = Literal["m/min", "km/min", "km/h", "mph", "m/s"]
 METRES_PER_MINUTE = {
     "m/min": 1.0, "km/min": 1000.0, "km/h": 1000 / 60, "mph": 1609.344 / 60, "m/s": 60.0
 }  # fmt: skip
-SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86_400.0}
+SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86_400.0, "milliseconds": 1e-3}
 METRES = {"metres": 1.0, "km": 1000.0, "feet": 0.3048, "miles": 1609.344}
 
 
@@ -24,6 +24,7 @@ TIME_WORDS = _spellings(
         "minutes": "minute min minutes mins",
         "seconds": "seconds second secs sec s",
         "hours": "hours hour hrs hr h",
+        "milliseconds": "ms millis milliseconds",
     }
 )
 LENGTH_WORDS = _spellings(
@@ -59,6 +60,8 @@ def words(name: str, known: frozenset[str] = frozenset()) -> tuple[str, ...]:
     pieces, found = re.findall(r"[^\W\d_]+|\d+", plain.casefold()), []
     while pieces:
         size = next((n for n in (4, 3, 2) if "".join(pieces[:n]) in known), 1)
+        if pieces[1:2] == ["e"]:  # "lat E7" is not "late".
+            size = 1
         word, pieces = "".join(pieces[:size]), pieces[size:]
         found += [word] if word in known or not known else _unglued(word, known)
     return tuple(found)

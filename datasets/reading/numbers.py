@@ -50,7 +50,9 @@ def parse_numbers(
     makes of a doubtful cell. Raises Ambiguous if that leaves 1,234 open.
     """
     cells = _tidy(cells)
-    if not grouped:
+    if not grouped:  # Degrees, which may have a hemisphere in place of a sign.
+        cells = cells.str.replace(r"^([\d.,]+) ?[NE]$", "$1")
+        cells = cells.str.replace(r"^([\d.,]+) ?[SW]$", "-$1")
         return _floats(cells.str.replace(",", ".", literal=True))
     mark = given or decimal_mark(cells)
     doubtful = cells.str.contains(_EITHER).arg_true()

@@ -250,7 +250,12 @@ class Table:
                 found = self._written_times(column)
         except Ambiguous as doubt:
             raise self._doubt(column, doubt) from None
-        if found.yearless and np.isfinite(found.seconds).any():
+        if found.made_up == "month" and np.isfinite(found.seconds).any():
+            self.note(
+                f"The dates of {self.name} have no month or year, so both are made up. If they are "
+                "of several months, equal days are pooled: write whole dates instead."
+            )
+        elif found.made_up and np.isfinite(found.seconds).any():
             settle = advice(self.option, "year", ["YEAR"], "Write the year if weekdays matter")
             self.note(f"The dates of {self.name} have no year, so one is made up. {settle}")
         seconds = np.where(np.abs(found.seconds) < 1e10, found.seconds, np.nan)

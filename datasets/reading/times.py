@@ -13,6 +13,7 @@ from .names import SECONDS
 
 DAY = 86_400.0
 _SERIAL_OF_1970 = 25_569
+_EVE_OF_2001 = 11_322  # days since 1970
 _MOST_MINUTES = 15_000  # A typical time beyond ten days is more likely in another unit.
 
 _CLOCK = (
@@ -37,7 +38,7 @@ class Times(NamedTuple):
     seconds: NDArray[np.float64]
     kind: Literal["dated", "clock", "number"]
     offsets: NDArray[np.float64]  # seconds ahead of UTC; NaN where the cell has no zone
-    yearless: bool = False  # whether the year of the dates is made up
+    made_up: Literal["", "year", "month"] = ""  # the smallest part that the dates lack
 
 
 def may_be_hhmm(values: NDArray[np.float64]) -> bool:
@@ -137,8 +138,12 @@ def from_text(cells: pl.Series, format: TableFormat, other_dates: Callable[[], l
     undated = dates.eq_missing("").to_numpy()
     days = _days(dates, format, other_dates)
     yearless = bool(np.isnan(days).all() and (np.isfinite(seconds) & ~undated).any())
+    made_up = "year" if yearless and format.year is None else ""
     if yearless:
         days = _days_without_year(dates, format, other_dates)
+    if yearless and np.isnan(days).all():  # "16 15:43" is put in a January.
+        of_month = dates.str.extract(r"^(0?[1-9]|[12]\d|3[01])$").cast(pl.Float64).to_numpy()
+        days, made_up = of_month + _EVE_OF_2001, "month"
     # Spreadsheets keep a time of day as a moment on their day zero.
     serial = days + _SERIAL_OF_1970
     timeless = undated | (serial < 4)
@@ -148,7 +153,7 @@ def from_text(cells: pl.Series, format: TableFormat, other_dates: Callable[[], l
         return Times(np.where(wrong | ~timeless, np.nan, seconds + extra), "clock", offsets)
     seconds = days * DAY + np.nan_to_num(seconds)
     seconds = np.where(wrong | (hour > 24) | timeless, np.nan, seconds)
-    return Times(seconds, "dated", offsets, yearless and format.year is None)
+    return Times(seconds, "dated", offsets, made_up)
 
 
 def _days_without_year(

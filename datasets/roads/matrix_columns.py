@@ -87,7 +87,7 @@ def read_minutes(table: Table, straight: Floats) -> Floats:
     """Return each row's minutes, NaN if it has none. Raises InputError if the unit is in doubt."""
     columns = _named(table, _OF_TIME)
     units = {column: unit_in(column, TIME_WORDS) for column in columns}
-    for unit in ("minutes", "seconds", "hours"):
+    for unit in ("minutes", "seconds", "hours", "milliseconds"):
         if column := next((column for column in columns if units[column] == unit), None):
             return in_minutes(table, column, table.numbers(column, default=np.nan), unit, straight)
     hint = ""

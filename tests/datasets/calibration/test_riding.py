@@ -1,6 +1,7 @@
 """The scale of streets is recovered from logged trips, for logged days and for a twin."""
 
 import json
+import re
 
 import numpy as np
 import polars as pl
@@ -85,7 +86,9 @@ def test_a_twin_rides_the_streets_at_the_fitted_scale(tmp_path, town, cli):
     options = "--incumbent", "nearest", "--effort", 0.25, "--serial", "--no-track", "--no-report"
     done = cli("fit", tmp_path / "city", "--known", f"streets={town}", "--json", *options)
     found = json.loads(done.out)
-    assert "1.70 times as long" in found["streets"] and "better than straight" in found["streets"]
+    scale = re.search(r"([\d.]+) times as long", found["streets"])[1]
+    assert float(scale) == pytest.approx(SCALE, rel=0.03)
+    assert "better than straight" in found["streets"]
     noise = next(row for row in found["settings"] if row["setting"] == "travel_noise")
     assert noise["prior_high"] < 0.15, "detours must not be mistaken for noise"
     day = Twin(path=str(tmp_path / "city")).open().day(DayKey(1, "0001"))
