@@ -1,6 +1,6 @@
 """How `anticipate` scales, whether any built-in policy beats it, and how punctual it can be.
 
-    COURIERLAB_DATA=... python benchmarks/anticipate.py size | rivals | districts [--days N]
+    COURIERLAB_DATA=... python benchmarks/anticipate.py size | rivals | districts | grubhub
 
 Times are CPU seconds on one thread, for simulating, auditing and measuring a day.
 """
@@ -117,8 +117,17 @@ def districts(_):
             )
 
 
+def grubhub(_):
+    """Play the 16 half-size Grubhub days."""
+    runs = [
+        play(day, ANTICIPATE()) for day in days_of(16, "mdrplib", path=data("mdrplib/0[or]50*"))
+    ]
+    for name in ("click_to_door_mean", "delivered_share", "cost_per_order"):
+        print(f"{name}: {np.mean([run[name] for run in runs]):.3f}")
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (size, rivals, districts)}
+    parts = {part.__name__: part for part in (size, rivals, districts, grubhub)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--orders", type=int, default=60_000, help="of the large day")

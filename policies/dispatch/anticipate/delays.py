@@ -19,6 +19,7 @@ HALF_LIFE = 120.0  # minutes, of the weight of an observation
 PRIOR = 3.0  # observations' worth of belief that nothing goes wrong
 SHARING = 1.5  # an order also suffers the delays of those that it travels with
 FOOD_WAIT = 0.7  # of the mean delay: about the median, for food that is overdue
+ROUGH = 0.25  # the chance of a delay from which a courier about to go off is no bargain
 NOISE = 1e-6  # minutes
 
 WATCH = np.dtype(
@@ -109,6 +110,7 @@ def _believe(tally: Record, own: Record, now: float, interval: float) -> None:
     own.until, own.decline_wait = now + interval, interval * declining / (1 - declining)
     own.food_wait = FOOD_WAIT * tally.minutes_overdue / (tally.late_meals + 1)
     chance = 1 - (1 - tally.delayed / orders) * (1 - declining)
+    own.shift = own.calm_shift * max(1 - chance / ROUGH, 0.0)
     delay = SHARING * tally.minutes_lost / orders + own.decline_wait
     spread = 4 * delay / chance if chance else 0.0
     risk.chance, risk.spread = max(chance, own.least_chance), max(spread, own.least_spread)

@@ -34,7 +34,7 @@ _METRICS: dict[Aim, tuple[str, ...]] = {
 
 OBJECTIVE = np.dtype(
     [
-        ("shift", "f8"),  # per minute of a shift that an order uses up
+        ("calm_shift", "f8"),  # per minute of a shift that an order uses up, on a calm day
         ("revenue", "f8"),  # 1 if a lost order's value counts too, else 0
         ("slowness", "f8"),  # the fewest minutes that a metre can take
         ("unit", "f8"),  # the worth of a minute
@@ -43,6 +43,7 @@ OBJECTIVE = np.dtype(
         ("least_spread", "f8"),
         ("exposure", "f8"),  # minutes from a restaurant within which a decline costs time
         # What `delays.observe` keeps up to date, beside `risk`:
+        ("shift", "f8"),  # `calm_shift`, as far as the day is calm
         ("until", "f8"),  # the next decision
         ("food_wait", "f8"),  # minutes that overdue food is expected to take yet
         ("decline_wait", "f8"),  # minutes that declines are expected to cost an offer
@@ -67,7 +68,7 @@ def resolve(pay: Records, aim: Aim) -> Aim:
 def price_service(weights: Records, time_price: float, shift_price: float) -> None:
     """Replace the pay in `weights` by minutes of click-to-door, every order served if it can be."""
     weights["per_order"] = weights["per_loaded_metre"] = weights["lateness"] = 0.0
-    weights["per_minute"], weights["shift"] = time_price, shift_price
+    weights["per_minute"], weights["calm_shift"] = time_price, shift_price
     weights["delay"], weights["unit"], weights["rejection"] = 1.0, 1.0, NEVER_LOSE
     weights["miss"] = SERVICE_MISS
 
