@@ -1,4 +1,4 @@
-"""The walk-through, run as it is written, at a lower effort."""
+"""The tutorial, run as it is written, at a lower effort."""
 
 import re
 import runpy
@@ -14,11 +14,12 @@ LOCAL = ("--serial", "--no-track")
 FLAGS = {
     "fit": (*LOCAL, "--effort", 0.25),
     "run": LOCAL,
+    "tune": LOCAL,
     "plan": (*LOCAL, "--effort", 0, "--washout", "0,20"),
 }
 
 
-def test_the_walkthrough_prints_what_it_says(cli, capsys, tmp_path, monkeypatch):
+def test_the_tutorial_prints_what_it_says(cli, capsys, tmp_path, monkeypatch):
     text = (ROOT / "docs/walkthrough.md").read_text(encoding="utf-8")
     shutil.copytree(ROOT / "examples/own-city", tmp_path / "examples/own-city")
     monkeypatch.chdir(tmp_path)
@@ -36,8 +37,8 @@ def test_the_walkthrough_prints_what_it_says(cli, capsys, tmp_path, monkeypatch)
             printed = done.out + done.err
         for line in shown.splitlines():
             assert " ".join(line.split()) in " ".join(printed.split())
-    (excerpt,) = re.findall(r"```toml\n([^`]*)", text)
-    assert excerpt in Path("examples/own-city/compare.toml").read_text()
+    for excerpt in re.findall(r"```toml\n([^`]*)", text):
+        assert excerpt in Path("examples/own-city/compare.toml").read_text()
 
     shortest = pl.read_parquet("results/trial/designs.parquet").row(0, named=True)
     assert shortest["biased"]

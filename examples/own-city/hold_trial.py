@@ -9,12 +9,11 @@ import sys
 
 import polars as pl
 
-from courierlab.policies.catalogue import policy_class
 from courierlab.workers import Simulation, Switchback
 
 CITY = {"source": "city", "orders_per_day": 70, "supply": 0.6 * 1.6}  # The log had 1.6.
 CITY |= {"late_food_share": 0.25, "travel_noise": 0.15}
-POLICIES = ["nearest", policy_class("anticipate")(objective="service")]
+POLICIES = ["nearest", "anticipate"]
 
 
 def log_of(date, windows):

@@ -26,6 +26,7 @@ LAYERS = ("datasets", "policies", "workers", "pipeline")
 
 # Modules whose `__all__` is public, and the further names that the docs tell users to import.
 PACKAGES = ("pipeline", "policies", "datasets", "policies.zones", "policies.forecasting")
+PACKAGES += ("workers", "workers.gym")
 DOCUMENTED = (
     "datasets.settings.InputPath",
     "datasets.settings.Settings",
