@@ -110,7 +110,8 @@ ORDER_FIELDS: Fields = {
         "release released",
         "timestamp datetime time ts",
         f"{_JOB} + started start",
-        spare="platform job task customer",
+        "customer + placed ordered",
+        spare="platform job task",
     ),
     "ready_at": _time(
         "ready prepared",

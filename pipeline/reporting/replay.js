@@ -65,7 +65,7 @@ function stretch(points, from, to) {
 }
 
 function courseOf([, , x0, y0, x1, y1, , , way]) {
-  if (!way) return [[x0, y0], [x1, y1]];
+  if (!way || (x0 === x1 && y0 === y1)) return [[x0, y0], [x1, y1]];
   const [joinX, joinY, leaveX, leaveY, first, from, to, turns] = way;
   const lanes = first === undefined ? [] : [first];
   for (const turn of turns ?? "") lanes.push(exits[streets.tails[lanes.at(-1) ^ 1]][turn.codePointAt(0) - 65]);

@@ -89,10 +89,10 @@ def test_sartori_and_buriols_times_are_kept_even_between_nodes_at_one_place(tmp_
     assert np.abs(stops - places[numbers]).max() < 1e-4
 
 
-@pytest.mark.parametrize("solver", ["lns", "exact"])
-def test_routes_follow_the_files_own_times(tmp_path, solver):
+@pytest.mark.parametrize("search", [{"iterations": 50}, {"solver": "exact", "seconds": 600}])
+def test_routes_follow_the_files_own_times(tmp_path, search):
     text = sartori([4 + 52j, 4 + 52.01j, 4.02 + 52.01j], [[0, 0, 9], [9, 0, 49], [5, 9, 0]], 49)
-    plan = plan_routes(save(tmp_path, text), solver=solver, iterations=50, track=False).summary
+    plan = plan_routes(save(tmp_path, text), **search, track=False).summary
     assert (plan["routes"], plan["distance"]) == ([[1, 2]], 54)
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from scipy.special import stdtrit
 
 from ....datasets.calibration.speed import Pace
 from ....datasets.calibration.summaries import lost, quantities
@@ -38,7 +39,7 @@ MEASURES = (
     ),
     Measure("Orders in a spell of work, mean", "jobs", share=0.15, amount=0.5),
 )
-_ERRORS = 2.5  # standard errors of the logged figure that a gap may be put down to chance
+_CHANCE = 0.0125  # that a true twin misses one measure by more than its noise is said to allow
 _FEWEST = 30
 
 
@@ -68,6 +69,13 @@ def _scatter(pairs: Sequence[Sequence[Figures]], measure: Measure) -> float:
     return float(np.var(gaps, ddof=1)) if len(gaps) > 2 else 0.0
 
 
+def _noise(variance: float, observations: int) -> float:
+    """Return the gap that chance may cause, given a variance estimated from so many values."""
+    if observations < 2 or variance <= 0:
+        return 0.0
+    return float(stdtrit(observations - 1, 1 - _CHANCE / 2)) * math.sqrt(variance)
+
+
 def validate_twin(
     logged: Sequence[Figures],
     simulated: Sequence[Figures],
@@ -94,8 +102,8 @@ def validate_twin(
         found = [float(reduce(values)) for values in repeats if len(values)]
         theirs, ours = float(reduce(real)), float(np.mean(found)) if found else math.nan
         own = float(np.var(found, ddof=1)) if len(found) > 1 else 0.0
-        noise = math.sqrt(max(own, _scatter(fitted, measure) / size - own))
-        allowed = max(share * abs(theirs), amount, _ERRORS * noise)
+        real_days = _noise(_scatter(fitted, measure) / size - own, len(fitted))
+        allowed = max(share * abs(theirs), amount, _noise(own, len(found)), real_days)
         rows.append((label, theirs, ours, ours - theirs, allowed, abs(ours - theirs) <= allowed))
     table = pl.DataFrame(rows, ["measure", "log", "twin", "gap", "allowed", "passed"], orient="row")
     missed = [

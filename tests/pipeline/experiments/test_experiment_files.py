@@ -3,7 +3,7 @@
 import pytest
 
 from courierlab.pipeline import InputError
-from courierlab.pipeline.execution import executor
+from courierlab.pipeline.execution.executor import Executor
 from courierlab.pipeline.experiments.experiment import load_experiment
 from support.experiments import small, write_experiment
 
@@ -50,7 +50,7 @@ def test_bad_input_is_named_before_ray_starts(case, cli, tmp_path, monkeypatch):
     text, *expected = REFUSED[case]
     file = write_experiment(tmp_path)
     file.write_text(text)
-    monkeypatch.setattr(executor, "ray_session", lambda *_: pytest.fail("Ray was started"))
+    monkeypatch.setattr(Executor, "as_completed", lambda *_, **__: pytest.fail("Work was started"))
     done = cli("run", file, "--out", tmp_path / "out")
     assert done.status == 2
     for words in ("experiment.toml", *expected):
