@@ -52,6 +52,15 @@ def top_speed(travel: Travel) -> float:
     return max(travel.speed, float(between.max()))
 
 
+def screening_speed(travel: Travel) -> float:
+    """Return `top_speed`, or on streets one that few trips exceed. Only a heuristic may use it."""
+    if on_streets(travel):
+        from ...datasets.roads.briskness import brisk_speed
+
+        return brisk_speed(travel)
+    return top_speed(travel)
+
+
 @inner
 def shrinkage(view: View) -> float:
     """Return the least ratio of a real distance to the plane's, among the places now in play."""

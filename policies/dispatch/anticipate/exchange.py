@@ -14,7 +14,7 @@ from ...protocol import View
 from ...search.assignment import COLUMN, OPTION, assign
 from ...search.plan import Plan, put, take_out
 from .placing import estimate_all, quote
-from .shortlists import Shortlist, vehicles_near
+from .shortlists import Shortlist, job_in_turn, vehicles_near
 
 CHOICES = 6  # routes that a job may go to, besides its own
 MARGIN = 8.0  # minutes' worth by which those may be dearer
@@ -28,7 +28,7 @@ def _take_one_each(
     count, size = 0, len(plan.jobs)
     first, backwards = int(2 * draw * size), draw >= 0.5
     for turn in range(size):
-        j = (first - turn if backwards else first + turn) % size
+        j = job_in_turn(plan, (first - turn if backwards else first + turn) % size)
         v = plan.jobs[j].vehicle
         if v >= 0:
             if gave[v] or plan.jobs[j].stranded or not take_out(view, plan, j):

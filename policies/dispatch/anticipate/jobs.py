@@ -111,6 +111,7 @@ def _describe(view: View, plan: Plan, terms: Records) -> None:
         _describe_holder(view, job)
         start = job.ready + (view.rules.pickup_service + view.rules.dropoff_service) / 2
         direct = start + minutes(travel, job.pickup, job.dropoff, job.ready, 1.0)
+        job.trip = min(job.trip, direct - start + 1e-9)  # A motorway can beat the slowness.
         job.offer = 0.0
         if objective.decline_wait > 0 and direct < math.inf:
             job.offer = timing_cost(objective, dropoff, direct + objective.decline_wait)
@@ -123,7 +124,7 @@ def _describe(view: View, plan: Plan, terms: Records) -> None:
         least = min(job.dedicated, job.crowd) * (1 - pay_credit)
         least -= minute_credit * (job.trip + TURNAROUND)
         soonest = start + apart(job.pickup, job.dropoff) * min(plan.slowness, objective.slowness)
-        job.floor = min(least + timing_cost(objective, dropoff, soonest), job.loss)
+        job.floor = min(least + timing_cost(objective, dropoff, min(soonest, direct)), job.loss)
         job.delayed = direct <= order.expires and not order.dropoff_at <= direct + 0.5
 
 

@@ -36,7 +36,7 @@ OBJECTIVE = np.dtype(
     [
         ("calm_shift", "f8"),  # per minute of a shift that an order uses up, on a calm day
         ("revenue", "f8"),  # 1 if a lost order's value counts too, else 0
-        ("slowness", "f8"),  # the fewest minutes that a metre can take
+        ("slowness", "f8"),  # minutes that a metre takes at `screening_speed`
         ("unit", "f8"),  # the worth of a minute
         ("miss", "f8"),  # of a late order, once delays have been seen
         ("least_chance", "f8"),  # the `Risk` of a calm day

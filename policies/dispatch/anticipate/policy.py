@@ -7,7 +7,7 @@ from pydantic import Field
 from ....datasets.jit import Records
 from ....datasets.settings import Settings
 from ...protocol import Context, Decide, View
-from ...search.bounds import top_speed
+from ...search.bounds import screening_speed
 from ...search.weights import pay_weights
 from .deciding import Options, decide
 from .delays import new_memory, with_room
@@ -101,7 +101,7 @@ class Anticipate(Settings):
 
     def start(self, context: Context) -> Decide:
         weights = pay_weights(context, OBJECTIVE)
-        weights["slowness"] = 0.999 / top_speed(context.travel)  # a margin for the earth's curve
+        weights["slowness"] = 0.999 / screening_speed(context.travel)  # 0.999: the earth curves
         aim, paid_travel, guarantees = resolve(weights, self.objective), False, None
         if aim == "cost":
             paid_travel = weights["per_minute"].any()

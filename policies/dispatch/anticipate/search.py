@@ -14,7 +14,7 @@ from ...search.plane import apart
 from ...search.undo import Undo, conclude, new_undo, save
 from .jobs import fixed_cost
 from .placing import cheapest
-from .shortlists import FEW, Shortlist, jobs_near, sweep, vehicles_near
+from .shortlists import FEW, Shortlist, job_in_turn, jobs_near, sweep, vehicles_near
 
 MOST_MOVED = 6
 DELAYED_EFFORT = 15  # times the attention that other jobs get
@@ -119,7 +119,8 @@ def _search(
             conclude(plan, scratch.undo, len(jobs) > 0)
     # A small plan has few moves, each cheap, so it gets more than its share.
     owed, effort = draws[row, 0], effort * (1 + SMALL_PLAN / max(len(jobs), 2))
-    for job in jobs:
+    for turn in range(len(jobs)):
+        job = jobs[job_in_turn(plan, turn)]
         owed += effort * (DELAYED_EFFORT if job.delayed else 1)
         while owed >= 1:
             owed, row = owed - 1, (row + 1) % len(draws)

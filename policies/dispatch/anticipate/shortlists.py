@@ -76,6 +76,12 @@ def new_shortlist(plan: Plan) -> Shortlist:
 
 
 @inline
+def job_in_turn(plan: Plan, turn: int) -> int:
+    """Return each job once. In a large plan neighbours come together, and so share the cache."""
+    return plan.tree.points[turn].item if len(plan.jobs) > FEW else turn
+
+
+@inline
 def jobs_near(plan: Plan, job: Record, items: NDArray[np.int64]) -> int:
     """Write the jobs that start near a job. Return how many."""
     if len(plan.jobs) > FEW:

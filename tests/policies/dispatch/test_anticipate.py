@@ -18,9 +18,11 @@ from courierlab.policies.dispatch.anticipate import policy as anticipate
 from courierlab.policies.dispatch.anticipate.policy import Anticipate
 from courierlab.policies.dispatch.nearest import Nearest
 from courierlab.policies.dispatch.rolling_horizon.policy import RollingHorizon
+from courierlab.policies.search.bounds import screening_speed
 from courierlab.workers.run import run_day
 from courierlab.workers.simulation import simulate
 from support.days import street
+from support.streets import save_extract, street_travel, winding_town
 
 KEY = DayKey(1, "test")
 
@@ -253,3 +255,14 @@ def test_a_burst_of_orders_is_spread_beyond_the_nearest_couriers():
 def test_a_large_city_comes_close_to_no_waiting():
     found = means([city(orders_per_day=4000, supply=1)], Anticipate())
     assert found["click_to_door_mean"] <= 1.005 * found["click_to_door_bound"]
+
+
+def test_an_order_that_only_a_motorway_brings_in_time_is_delivered(tmp_path):
+    places, ways = winding_town(1)
+    start, far = places[0], places[0] - 20_000
+    ways.append(([0, len(places)], {"highway": "motorway", "oneway": "no"}))
+    travel = street_travel(save_extract(tmp_path / "town.osm.pbf", np.append(places, far), ways))
+    orders = make_orders(placed=[0], pickup=start, dropoff=far, expires=15)
+    day = make_day("far", orders, make_couriers(on=[0], off=200, start=start), travel)
+    assert 20_000 / screening_speed(travel) > 15
+    assert run_day(day, Anticipate(), KEY).metrics["delivered"] == 1
