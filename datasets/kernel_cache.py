@@ -22,6 +22,7 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from numba.misc.appdirs import AppDirs
 
+_LAYOUT = 2  # of a cached file
 PATIENCE_SECONDS = 600.0  # with a process that is compiling the same; it may have been suspended
 
 
@@ -60,7 +61,7 @@ class KernelCache(caching.NullCache):
         name = function.__qualname__.replace("<", "").replace(">", "")
         self._py_func, self._source, self._stage = function, file.parent, ""
         self._function = f"{file.stem}.{name}-{function.__code__.co_firstlineno}.py{python}"
-        self._current = f"{self._function}.{_short(numba.__version__ + stamp)}"
+        self._current = f"{self._function}.{_short(f'{_LAYOUT} {numba.__version__} {stamp}')}"
 
     def of_bodies(self) -> Self:
         """Return the cache of the same function's intermediate code."""
@@ -73,10 +74,14 @@ class KernelCache(caching.NullCache):
         name = self._name(sig, target_context)
         for folder in _usable(self._source)[0]:
             try:
-                saved = pickle.loads((folder / name).read_bytes())
+                constants, saved = pickle.loads((folder / name).read_bytes())
             except (OSError, EOFError, pickle.UnpicklingError):
                 continue
-            return CompileResult._rebuild(target_context, *saved)
+            loaded: Any = CompileResult._rebuild(target_context, *saved)
+            # An entry shares its body's environment, and adds the types that it returns. Numba
+            # keeps the environment that came first, which may be the body's alone.
+            loaded.environment.consts.extend(constants[len(loaded.environment.consts) :])
+            return loaded
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
@@ -91,7 +96,8 @@ class KernelCache(caching.NullCache):
                     if not old.name.startswith(self._current):
                         old.unlink(missing_ok=True)
             try:
-                draft.write_bytes(dumps(cres._replace(type_annotation="")._reduce()))
+                saved = cres._replace(type_annotation="")._reduce()
+                draft.write_bytes(dumps((cres.environment.consts, saved)))
                 draft.replace(folder / self._name(sig, cres.target_context))
             finally:
                 draft.unlink(missing_ok=True)

@@ -1,4 +1,4 @@
-"""The tutorial, run as it is written, at a lower effort."""
+"""The tutorial, run as it is written, but with fewer trial designs."""
 
 import re
 import runpy
@@ -12,7 +12,7 @@ import polars as pl
 ROOT = Path(__file__).parents[1]
 LOCAL = ("--serial", "--no-track")
 FLAGS = {
-    "fit": (*LOCAL, "--effort", 0.25),
+    "fit": LOCAL,
     "run": LOCAL,
     "tune": LOCAL,
     "plan": (*LOCAL, "--effort", 0, "--washout", "0,20"),

@@ -130,15 +130,18 @@ class LoggedDays:
         return None
 
     def hashes(self) -> dict[str, str]:
-        """Return a hash for each day. Speed and forecast come from all days, so it covers all."""
+        """Return a hash for each day. Speed and forecast come from all days, so it covers all.
+
+        Stored results hold the part before the plus, which must therefore never change.
+        """
         history, digest = self.history, hashlib.sha256(repr(self.history.days).encode())
         for array in (history.orders, *history.observed.values()):
             digest.update(array.tobytes())
         digest.update(repr((history.order_ids.to_list(), history.restaurant_ids.tolist())).encode())
         digest.update(repr((self.travel.speed, self.travel.origin, self.rules)).encode())
-        digest.update(history.carriers.to_frame().write_csv().encode())
         digest.update(self.travel.table.tobytes() + self.roster.shifts.write_csv().encode())
-        return dict.fromkeys(history.days, digest.hexdigest())
+        carriers = hashlib.sha256(history.carriers.to_frame().write_csv().encode())
+        return dict.fromkeys(history.days, f"{digest.hexdigest()}+{carriers.hexdigest()}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -116,7 +116,8 @@ def open_scenario(
     values = _values(settings, given)
     fingerprint = _fingerprint(source, _without_paths(model, values), inputs)
     if world.found is not None:
-        inputs["days"] = _fingerprint(dict(world.found), code=False)
+        lasting = {day: content.partition("+")[0] for day, content in world.found.items()}
+        inputs["days"] = _fingerprint(lasting, code=False)
     common = name, table, locate("", base), where, values, inputs, fingerprint
     return ScenarioVariant(*common, settings, world, twin=world.twin)
 

@@ -56,6 +56,20 @@ def main():
     begun = (each.data["dispatcher"] for _, each in recorded.buffer if each.is_start)
     print(sum(each.py_func is scaled.py_func for each in begun))
 """
+ROWS = """
+import numpy as np
+from courierlab.datasets.jit import kernel
+
+ROW = np.dtype([("x", "f8")])
+
+@kernel
+def make(n):
+    return np.zeros(n, ROW)
+
+@kernel
+def count(n):
+    return len(make(n))
+"""
 PLAIN = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_CACHE")}
 
 
@@ -95,3 +109,11 @@ def test_a_cached_kernel_sees_an_edit_and_a_renamed_class_elsewhere(tmp_path):
     assert result_and_hits("Old", 1) == ["2", "1"]
     assert result_and_hits("Old", 5) == ["6", "0"]
     assert result_and_hits("New", 5) == ["6", "0"]
+
+
+def test_a_kernel_returns_its_rows_after_a_cached_caller_has_brought_it_in(tmp_path):
+    (tmp_path / "rows.py").write_text(ROWS)
+    script = "import rows; print(rows.count(3), len(rows.make(2)))"
+    command = [sys.executable, "-B", "-c", script]
+    for _ in ("compiled", "cached"):
+        assert subprocess.check_output(command, cwd=tmp_path, env=PLAIN, text=True) == "3 2\n"

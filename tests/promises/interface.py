@@ -151,7 +151,7 @@ def object_entries(name, value, exported):
         yield name, [f"is a {base.__name__}" for base in bases if base is not object]
         if getattr(value, "_is_protocol", False):
             yield name, [f"requires {member}" for member in members(value)]
-        elif is_model(value):
+        elif is_model(value) and "__init__" not in vars(value):
             yield from settings_entries(name, value)
         elif not issubclass(value, Exception):
             yield name, signature_facts(value)

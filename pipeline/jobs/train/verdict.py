@@ -40,7 +40,9 @@ def explain(verdict: Verdict | None, model: Model) -> str:
     if verdict.helped:
         chosen = model.learning.smooth and not verdict.fresh
         caveat = " Those days also chose the checkpoint, so expect a little less." * chosen
-        return f"Values helped. Those of {count(model.paths_in_use, 'path')} {found}.{caveat}"
+        clear = gain.low is not None and gain.low > 0
+        outcome = "Values helped" if clear else "Values are kept, but their gain is within noise"
+        return f"{outcome}. Those of {count(model.paths_in_use, 'path')} {found}.{caveat}"
     needed = "beyond noise" if verdict.fresh else "on each of them and on the other days too"
     remedy = (
         "The file holds no values, so with it the policy decides as it does without."

@@ -15,7 +15,7 @@ from ...search.plan import Plan
 from ...search.tree import LEAF, gather, grow, set_point, set_root
 
 FEW = 96  # vehicles or jobs that are all worth a look
-NEAR_JOBS, NEAR_BUSY, NEAR_FREE = 24, 32, 24
+NEAR_JOBS, NEAR_BUSY, NEAR_FREE = 24, 20, 12
 SWEEP = 512  # vehicles that one decision tries for a job that no neighbour can take
 LEAN = 0.15  # of the way from a trip's start to its end
 
