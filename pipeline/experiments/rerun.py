@@ -1,6 +1,7 @@
 """The orders and moves of stored runs, whether or not the experiment kept them."""
 
 import math
+from typing import NamedTuple
 
 import polars as pl
 
@@ -10,6 +11,14 @@ from ...datasets.randomness.streams import DayKey
 from ...workers.run import run_day
 from .results import Results
 from .variants import load_policy
+
+
+class Trips(NamedTuple):
+    """A run's orders and moves, and a sentence if they are not those of the stored run."""
+
+    orders: pl.DataFrame
+    moves: pl.DataFrame
+    caveat: str = ""
 
 
 def point_day(results: Results, scenario: str, day: str, crowd: int) -> Day:
@@ -29,20 +38,15 @@ def choose(what: str, given: str | None, options: list[str]) -> str:
     return options[0] if given is None else given
 
 
-def trips(
-    results: Results, scenario: str, day: Day, crowd: int, policy: str
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Return a run's orders and moves: those stored, or else those of simulating it again.
-
-    Raises InputError if simulating again would not give the stored run.
-    """
+def trips(results: Results, scenario: str, day: Day, crowd: int, policy: str) -> Trips:
+    """Return a run's orders and moves: those stored, or else those of simulating it again."""
     this_run = pl.all_horizontal(
         pl.col("scenario") == scenario, pl.col("day") == day.name,
         pl.col("crowd") == crowd, pl.col("policy") == policy,
     )  # fmt: skip
     orders, moves = results.scan("orders"), results.scan("moves")
     if orders is not None and moves is not None:
-        return orders.filter(this_run).collect(), moves.filter(this_run).collect()
+        return Trips(orders.filter(this_run).collect(), moves.filter(this_run).collect())
 
     entry = next(entry for entry in results.manifest.policies if entry.name == policy)
     variant = load_policy(policy, entry.table, entry.base)
@@ -51,13 +55,15 @@ def trips(
     key = DayKey(results.manifest.seed, day.name, crowd)
     outcome = run_day(day, variant.build(), key, "moves")
     stored = results.lazy_runs.filter(this_run).collect().row(0, named=True)
-    for metric in ("delivered", "distance_km", "cost_total", "click_to_door_mean"):
-        if stored[metric] is not None and not math.isclose(stored[metric], outcome.metrics[metric]):
-            raise InputError(
-                f"Policy {policy} no longer gives the stored run of day {day.name}, whose moves "
-                'were not kept. Run the experiment again with keep = "moves".'
+    again = Trips(_frame(outcome.tables["orders"]), _frame(outcome.tables["moves"]))
+    for metric in ("click_to_door_mean", "delivered", "distance_km", "cost_total"):
+        then, now = stored[metric], outcome.metrics[metric]
+        if then is not None and not math.isclose(then, now):
+            return again._replace(
+                caveat=f"Policy {policy} no longer gives the stored run of day {day.name}, whose "
+                f"moves were not kept: {metric} is {now:.6g}, and was {then:.6g}."
             )
-    return _frame(outcome.tables["orders"]), _frame(outcome.tables["moves"])
+    return again
 
 
 def _frame(columns: dict) -> pl.DataFrame:

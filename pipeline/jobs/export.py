@@ -62,7 +62,10 @@ def export(
             day = point_day(stored, name, day_name, crowd)
             key = DayKey(stored.manifest.seed, day_name, crowd)
             _check_rules(day, stored.scenario(name).world.build(key))
-            texts = _solution(day, *trips(stored, name, day, crowd, policy))
+            run = trips(stored, name, day, crowd, policy)
+            if run.caveat:
+                raise InputError(f'{run.caveat} Run the experiment again with keep = "moves".')
+            texts = _solution(day, run.orders, run.moves)
         except InputError as error:
             raise InputError(
                 f"Cannot export {policy} on {name}, day {day_name}: {error}"

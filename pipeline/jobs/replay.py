@@ -1,6 +1,7 @@
 """One offline page that animates a day under two policies."""
 
 import itertools
+import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -68,14 +69,21 @@ def replay(
         )
     names = names or _baseline_and_best(stored, runs, finished)
     played = [trips(stored, scenario, world, crowd, name) for name in names]
-    streets, ways = _streets(world, [moves for _, moves in played])
-    sides = [_side(world, name, *tables, ways) for name, tables in zip(names, played, strict=True)]
+    caveats = [f"{run.caveat} The page shows the new run." for run in played if run.caveat]
+    for caveat in caveats:
+        logging.getLogger("courierlab").warning("%s", caveat)
+    streets, ways = _streets(world, [run.moves for run in played])
+    sides = [
+        _side(world, name, run.orders, run.moves, ways)
+        for name, run in zip(names, played, strict=True)
+    ]
     templates = jinja2.Environment(autoescape=True)
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     page = templates.from_string(_asset("replay.html")).render(
         title=f"{stored.manifest.name}: {scenario}, day {day}",
         data=_common(world) | {"sides": sides, "streets": streets},
         credit=streets is not None and not np.isnan(world.travel.origin),
+        caveats=caveats,
         script=_asset("replay.js"),
     )
     folder, name = (stored.folder, "replay.html") if to is None else split(to)

@@ -30,8 +30,8 @@ def _can_serve(view: View, bundle: Record) -> bool:
     courier = view.couriers[bundle.courier]
     pickup = pickup_time(view, bundle, arrival_time(view, courier, bundle.place))
     # One who has just left has an off-time of now, and is neither idle nor busy.
-    busy = courier.stops > 0 or courier.under_way
-    on_duty = courier.idle or (busy and view.now <= courier.off)
+    present = courier.idle or courier.stops > 0 or courier.under_way
+    on_duty = view.now < courier.off or (view.now == courier.off and present)
     return on_duty and finish_time(view, bundle, courier, pickup) < math.inf
 
 

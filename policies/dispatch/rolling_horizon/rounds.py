@@ -15,7 +15,7 @@ from .bundles import arrival_time, finish_time, pickup_time
 ANY_MATCH = 10_000.0
 """Added to the worth of every feasible match, so that more matches always beat fewer."""
 
-DENSE_PAIRS = 40_000
+DENSE_PAIRS = 400_000
 NEIGHBOURS, SHORTLIST = 384, 48
 _GOLDEN = 0.6180339887
 

@@ -91,3 +91,20 @@ def test_couriers_follow_the_streets_that_are_drawn(tmp_path, page):
     x, y = page.evaluate("(now) => courierAt(sides[0], 0, now).ahead[0]", (leg[0] + leg[1]) / 2)
     plain = plain_extract(streets, "car", results.day("s", "2026-03-14", 0).travel.origin)
     assert plain.feet(complex(x, y))[0] < 1.5
+
+
+def test_a_policy_that_has_changed_is_shown_as_it_is_now_with_a_caveat(tmp_path, cli):
+    file = tmp_path / "mine.py"
+    code = "from courierlab.policies.dispatch.nearest import Nearest\nclass Mine(Nearest):\n"
+    file.write_text(f"{code}    interval: float = 1\n")
+    experiment = {
+        "days": 1,
+        "scenarios": {"town": {"source": "city", "orders_per_day": 30}},
+        "policies": {"mine": {"use": f"{file}:Mine"}},
+    }
+    pipeline.run(experiment, tmp_path / "out", serial=True, track=False, report=False)
+    assert "no longer" not in cli("replay", tmp_path / "out").err
+    file.write_text(f"{code}    interval: float = 20\n")
+    done = cli("replay", tmp_path / "out")
+    assert done.status == 0 and "mine no longer gives the stored run" in done.err
+    assert "The page shows the new run." in (tmp_path / "out/replay.html").read_text()
