@@ -93,7 +93,7 @@ def test_couriers_follow_the_streets_that_are_drawn(tmp_path, page):
     assert plain.feet(complex(x, y))[0] < 1.5
 
 
-def test_a_policy_that_has_changed_is_shown_as_it_is_now_with_a_caveat(tmp_path, cli):
+def test_a_policy_that_has_changed_is_shown_as_it_is_now_with_a_caveat(tmp_path, warned):
     file = tmp_path / "mine.py"
     code = "from courierlab.policies.dispatch.nearest import Nearest\nclass Mine(Nearest):\n"
     file.write_text(f"{code}    interval: float = 1\n")
@@ -103,8 +103,7 @@ def test_a_policy_that_has_changed_is_shown_as_it_is_now_with_a_caveat(tmp_path,
         "policies": {"mine": {"use": f"{file}:Mine"}},
     }
     pipeline.run(experiment, tmp_path / "out", serial=True, track=False, report=False)
-    assert "no longer" not in cli("replay", tmp_path / "out").err
+    assert "no longer" not in Path(pipeline.replay(tmp_path / "out")).read_text()
     file.write_text(f"{code}    interval: float = 20\n")
-    done = cli("replay", tmp_path / "out")
-    assert done.status == 0 and "mine no longer gives the stored run" in done.err
-    assert "The page shows the new run." in (tmp_path / "out/replay.html").read_text()
+    assert "The page shows the new run." in Path(pipeline.replay(tmp_path / "out")).read_text()
+    assert "mine no longer gives the stored run" in warned.text
