@@ -22,6 +22,7 @@ _LEVELS = {
     "to_pickup": (0.01, 0.05, 0.2, 0.5, 0.8, 0.95),
     "to_door": (0.5, 0.9),
     "trip_error": (0.1, 0.9),
+    "door_error": (0.1, 0.3, 0.5, 0.9),  # in its place, where couriers' trips cannot be followed
     "idle_delay": (0.1, 0.5, 0.9),
     "backlog_delay": (0.15, 0.4, 0.65, 0.9),
     "next_delay": (0.1, 0.5, 0.9),
@@ -53,6 +54,8 @@ def quantities(outcomes: Records, pace: Pace) -> dict[str, Floats]:
         "ready_to_pickup": picked_up - outcomes["ready_at"],
         "to_assignment": outcomes["assigned_at"] - placed,
     }
+    direct = pace.ride(outcomes["pickup"], outcomes["dropoff"])
+    found["door_error"] = (found["to_door"] - pace.service - direct) / (direct + 2)
     stops = stops_of(outcomes)
     before = np.roll(stops.time, 1)
     ride = pace.ride(np.roll(stops.place, 1), stops.place)
@@ -108,6 +111,8 @@ class Summariser:
             values = np.concatenate([day[name] for day in measured])
             if len(values := values[np.isfinite(values)]) >= _FEWEST:
                 cuts[name] = np.quantile(values, [*levels, 0.998])
+        if "trip_error" in cuts:
+            cuts.pop("door_error", None)
         hours = np.bincount(_hour(np.concatenate([day["placed"] for day in days])), minlength=24)
         return cls(pace, cuts, slowness, hours / hours.max())
 
@@ -118,7 +123,7 @@ class Summariser:
         for name, cuts in self.cuts.items():
             known = values[name][np.isfinite(values[name])]
             # A ramp, not a step: a simulated duration can be the very same for many orders.
-            ramp = 0.2 * (cuts[-2] - cuts[0]) / len(cuts) + (0.05 if name == "trip_error" else 0.5)
+            ramp = 0.2 * (cuts[-2] - cuts[0]) / len(cuts) + (0.05 if name.endswith("_error") else 0.5)
             below = np.clip(0.5 + (cuts[:-1, None] - known) / (2 * ramp), 0, 1).sum(axis=1)
             of_orders = name.endswith("_delay")  # These may be rare, and how rare is telling.
             size = count if of_orders else len(known) or np.nan
@@ -139,6 +144,10 @@ class Summariser:
         ):
             found[f"wait_by_{name}"] = _mean(logs * (factor - _mean(factor)))
         found["quick_by_restaurant"] = _mean(np.minimum(logs, -0.2) * (own - _mean(own)))
+        if "door_error" in self.cuts:
+            length = np.minimum(metres / self.pace.speed, 30)
+            error = np.clip(values["door_error"], -1, 2)
+            found["door_error_by_length"] = _mean(error * (length - _mean(length)))
         return found | (self._couriers(values, count) if "span" in self.cuts else {})
 
     def _couriers(self, values: dict[str, Floats], count: int) -> dict[str, float]:

@@ -48,3 +48,12 @@ def test_a_log_with_delivery_times_alone_gives_a_twin_with_warnings(log, tmp_pat
     assert "who carried" in said and "no pickup time" in said
     mean = found.validation.row(0, named=True)
     assert mean["twin"] == pytest.approx(mean["log"], rel=0.15)
+
+
+def test_without_couriers_the_trips_to_the_door_still_tell_speed_and_noise(log, tmp_path):
+    log.drop("courier_id").write_parquet(tmp_path / "orders.parquet")
+    pipeline.import_orders(tmp_path / "orders.parquet", tmp_path / "city")
+    found = pipeline.fit(tmp_path / "city", incumbent="rolling-horizon", **QUICK)
+    settings = found.settings.rows_by_key("setting", named=True, unique=True)
+    assert settings["speed_factor"]["state"] == settings["travel_noise"]["state"] == "narrowed"
+    assert settings["travel_noise"]["median"] == pytest.approx(0.25, abs=0.06)
