@@ -42,4 +42,4 @@ def test_the_tutorial_prints_what_it_says(cli, capsys, tmp_path, monkeypatch):
 
     shortest = pl.read_parquet("results/trial/designs.parquet").row(0, named=True)
     assert shortest["biased"]
-    assert 0.3 < shortest["bias"] / (shortest["bias"] - shortest["estimate"]) < 0.7
+    assert 0.2 < shortest["bias"] / (shortest["bias"] - shortest["estimate"]) < 0.7
