@@ -21,6 +21,9 @@ Records = Any
 Record = Any
 """One row of `Records`. It is a reference: writing a field writes the array."""
 
+int64 = cast(Callable[[Any], int], np.int64)
+"""Widens a narrow integer in a kernel, so that what it is passed to is compiled only once."""
+
 _signatures: dict[Hashable, tuple[Any, ...]] = {}
 
 

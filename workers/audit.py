@@ -72,7 +72,7 @@ def _check_trip(case: _Case, leg: Row) -> int:
     if leg.kind == PICKUP or leg.kind == DROPOFF:
         pace *= case.truth[2 if leg.kind == PICKUP else 3, leg.order]
     elif leg.kind == MOVE or leg.kind == RELOCATE:
-        pace *= move_factor(case.seeds[leg.courier], case.noise, leg.departed)
+        pace *= move_factor(case.seeds[int(leg.courier)], case.noise, leg.departed)
     needed = minutes(case.travel, leg.origin, leg.target, leg.departed, pace)
     taken = leg.arrived - leg.departed
     if leg.place == leg.target:

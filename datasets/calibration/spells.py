@@ -61,7 +61,7 @@ class Spells:
         return couriers, jobs["courier"][starts]
 
     def _slack(self, minutes: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
-        return np.interp(minutes, 60 * np.arange(24) + 30, self.slack, period=1440)
+        return np.asarray(np.interp(minutes, 60 * np.arange(24) + 30, self.slack, period=1440))
 
 
 def fit_spells(days: Sequence[Records], trip_minutes: float) -> Spells:

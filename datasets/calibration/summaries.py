@@ -123,7 +123,8 @@ class Summariser:
         for name, cuts in self.cuts.items():
             known = values[name][np.isfinite(values[name])]
             # A ramp, not a step: a simulated duration can be the very same for many orders.
-            ramp = 0.2 * (cuts[-2] - cuts[0]) / len(cuts) + (0.05 if name.endswith("_error") else 0.5)
+            least = 0.05 if name.endswith("_error") else 0.5
+            ramp = 0.2 * (cuts[-2] - cuts[0]) / len(cuts) + least
             below = np.clip(0.5 + (cuts[:-1, None] - known) / (2 * ramp), 0, 1).sum(axis=1)
             of_orders = name.endswith("_delay")  # These may be rare, and how rare is telling.
             size = count if of_orders else len(known) or np.nan

@@ -244,11 +244,11 @@ def _holds_durations(reader: FieldReader, field: str, first: Moments) -> bool:
             return False
         early = values[real] < table.as_numbers(reader.columns[first.field])[real]
         said = bool(_LENGTH_WORDS & {*words(column)}) or field in reader.given
-        return said and early.mean() > 0.9 and np.median(values[real]) < _LONGEST_IN_MINUTES
+        return bool(said and early.mean() > 0.9 and np.median(values[real]) < _LONGEST_IN_MINUTES)
     longest = 1e8 if unit_in(column, TIME_WORDS) == "milliseconds" else 1e5
     if _LENGTH_WORDS & {*words(column)} - {"min"} and np.median(values[real]) < longest:
         return True
-    return (
+    return bool(
         np.isnan(table.as_numbers(column)).all()
         and not table.as_text(column).str.contains(r"(?i)\dh\d|[ap]\.?m").any()
     )

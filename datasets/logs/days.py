@@ -48,7 +48,7 @@ def find_day_start(placed: Moments, minutes: Floats) -> float:
         first = minutes.min() % DAY
         return float(first // 60 * 60 if first // 60 > minutes.max() % DAY // 60 else first)
     by_hour = np.bincount((minutes % DAY // 60).astype(int), minlength=24)
-    about = sum(np.roll(by_hour, k) for k in (-1, 0, 1, 2))  # the four hours around each start
+    about = np.sum([np.roll(by_hour, k) for k in (-1, 0, 1, 2)], axis=0)  # four hours around each
     # Midnight in UTC is no hour in particular, while a local one counts unless it is a busy one.
     busy = about.mean() * (0.1 if (placed.written.offsets == 0).any() else 1.0)
     quietest = int(about.argmin())

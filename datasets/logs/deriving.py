@@ -79,8 +79,8 @@ def _fill_ready(
     ready = orders.with_columns(rule=pl.when(pl.col("ready_at").is_null()).then(rule))["rule"]
     if not ready.count():
         return orders
-    ends = (stored_positions(orders, place) for place in ("pickup", "dropoff"))
-    ride = pl.Series(apart(*ends, "pickup_lat" in orders.columns) / USUAL_SPEED + USUAL_SERVICE)
+    a, b = (stored_positions(orders, place) for place in ("pickup", "dropoff"))
+    ride = pl.Series(apart(a, b, "pickup_lat" in orders.columns) / USUAL_SPEED + USUAL_SERVICE)
     picked_up, delivered = pl.col("picked_up_at"), pl.col("delivered_at")
     rode = (picked_up < delivered).fill_null(picked_up.is_not_null())
     limits = (

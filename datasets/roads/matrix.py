@@ -185,10 +185,10 @@ def _mend(table: Table, minutes: Floats, names: pl.Series) -> NDArray[np.bool_]:
     if (given & given.T).sum() == len(names) < given.sum():
         table.note(f"{table.name} gives each pair one way only, so the way back takes as long.")
         minutes[:] = np.fmin(minutes, minutes.transpose(0, 2, 1))
-    before = np.isnan(minutes).any(axis=0)
+    before = np.asarray(np.isnan(minutes).any(axis=0))
     if before.any():
         _go_round(minutes)
-    after = np.isnan(minutes).any(axis=0)
+    after = np.asarray(np.isnan(minutes).any(axis=0))
     if (filled := before & ~after).any():
         table.note(
             f"{table.name} is missing the time of {pairs(filled)}. Each is taken by way of the "

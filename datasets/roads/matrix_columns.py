@@ -48,8 +48,8 @@ def read_periods(table: Table) -> Periods:
     closes = np.ceil(ends[0]) + (np.ceil(ends[0]) % 5 == 4)  # To 09:59 is until 10:00.
     lengths = DAY - (begins - closes) % DAY
     edges = np.union1d(begins, closes % DAY)
-    spans = np.unique(begins + 1j * lengths)
-    covered = np.array([((edge - spans.real) % DAY < spans.imag).any() for edge in edges])
+    firsts, spans = np.unique([begins, lengths], axis=1)
+    covered = np.array([((edge - firsts) % DAY < spans).any() for edge in edges])
     gaps = [
         f"from {clock(edges[k])} to {clock(edges[(k + 1) % len(edges)])}"
         for k in np.flatnonzero(~covered)

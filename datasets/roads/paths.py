@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..jit import Record, inner
+from ..jit import Record, inner, int64
 from .grid import nearest_segment
 from .hubs.hierarchy import ARRIVING, LEAVING
 from .hubs.labels import climb, meet, offer, spread_out
@@ -30,7 +30,7 @@ def _along(end: Record, lane: int) -> float:
 @inner
 def join(layout: Layout, memory: Memory, place: complex, side: int) -> Record:
     """Return a place as an `END`, with its label for LEAVING it or ARRIVING at it."""
-    state, end = memory.state[0], memory.ends[2 * slot(place, 0j, np.int64(END_BITS)) + side]
+    state, end = memory.state[0], memory.ends[2 * slot(place, 0j, END_BITS) + side]
     if end.era == state.era and end.place == place:
         return end
     state.joins += 1
@@ -44,7 +44,7 @@ def join(layout: Layout, memory: Memory, place: complex, side: int) -> Record:
     elif abs(end.foot - segment.end) < _SAME:
         end.share = extent.end
 
-    label, count = memory.entries[state.entries :], np.int64(0)
+    label, count = memory.entries[state.entries :], 0
     for lane in range(2 * extent.street, 2 * extent.street + 2):
         before = _along(end, lane)
         minutes, metres = _ride(layout.lanes[lane], 1.0 - before if side == LEAVING else before)
@@ -68,7 +68,7 @@ def _direct(layout: Layout, start: Record, end: Record) -> tuple[float, float]:
 def quickest(layout: Layout, memory: Memory, start: Record, end: Record) -> tuple[float, float]:
     """Return the minutes and metres on streets between two joined places."""
     leaving, arriving = memory.entries[start.first : start.end], memory.entries[end.first : end.end]
-    spread_out(memory.search, leaving, np.bool_(True))
+    spread_out(memory.search, leaving, True)
     minutes, row = meet(memory.search, arriving)
     hub, metres = arriving[row].hub, np.float64(arriving[row].metres)
     for entry in leaving:
@@ -87,8 +87,8 @@ def _minutes_left(layout: Layout, memory: Memory, node: int) -> float:
         span = labels.spans[2 * node + LEAVING]
         return meet(search, labels.entries[span.first : span.end])[0]
     label = memory.entries[memory.state[0].entries :]
-    count = offer(search, label, np.int64(0), node, 0.0, 0.0)
-    return meet(search, label[: climb(labels, search, np.int64(LEAVING), label, count)])[0]
+    count = offer(search, label, 0, node, 0.0, 0.0)
+    return meet(search, label[: climb(labels, search, LEAVING, label, count)])[0]
 
 
 @inner
@@ -110,12 +110,12 @@ def _follow(layout: Layout, memory: Memory, node: int, left: float, end: Record)
             if lanes[lane ^ 1].head == node and _ride(lanes[lane], share)[0] <= left + _EQUAL:
                 _add_piece(memory, lane, 0.0, share)
                 return
-        least, best = math.inf, np.int64(0)
+        least, best = math.inf, 0
         for lane in layout.exits[layout.first_exits[node] : layout.first_exits[node + 1]]:
             if lanes[lane].head != behind and lanes[lane].minutes <= left + _EQUAL:
                 minutes = lanes[lane].minutes + _minutes_left(layout, memory, lanes[lane].head)
                 if minutes < least:
-                    least, best = minutes, np.int64(lane)
+                    least, best = minutes, int64(lane)
                 if minutes <= left + _EQUAL:
                     break
         _add_piece(memory, best, 0.0, 1.0)
@@ -125,10 +125,10 @@ def _follow(layout: Layout, memory: Memory, node: int, left: float, end: Record)
 @inner
 def find_path(layout: Layout, memory: Memory, a: complex, b: complex) -> int:
     """Add the pieces of the quickest path to the memory, and return the first one's row."""
-    start = join(layout, memory, a, np.int64(LEAVING))
-    end, first = join(layout, memory, b, np.int64(ARRIVING)), memory.state[0].pieces
+    start = join(layout, memory, a, LEAVING)
+    end, first = join(layout, memory, b, ARRIVING), memory.state[0].pieces
     arriving = memory.entries[end.first : end.end]
-    spread_out(memory.search, arriving, np.bool_(True))
+    spread_out(memory.search, arriving, True)
     least, best, left = _direct(layout, start, end)[0], -1, 0.0
     for lane in range(2 * start.street, 2 * start.street + 2):
         onward = _minutes_left(layout, memory, layout.lanes[lane].head)
@@ -141,8 +141,8 @@ def find_path(layout: Layout, memory: Memory, a: complex, b: complex) -> int:
     elif least > 0.0:
         lane = 2 * start.street + (end.share < start.share)
         _add_piece(memory, lane, _along(start, lane), _along(end, lane))
-    _add_piece(memory, np.int64(-1), 0.0, 0.0)
-    spread_out(memory.search, arriving, np.bool_(False))
+    _add_piece(memory, -1, 0.0, 0.0)
+    spread_out(memory.search, arriving, False)
     return first
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import Record, Records, hot, inline, inner
+from ..jit import Record, Records, hot, inline, inner, int64
 from ..street_calls import address_of
 from .graph import NOMINAL_SPEED
 from .hubs.hierarchy import ARRIVING, LEAVING
@@ -29,7 +29,7 @@ class Paths(NamedTuple):
 @inline
 def _recall(trips: Records, era: int, a: complex, b: complex) -> tuple[int, bool]:
     """Return a trip's row and True, or else the row that it is to have."""
-    first = slot(a, b, np.int64(TRIP_BITS)) & ~1
+    first = slot(a, b, TRIP_BITS) & ~1
     for row in range(first, first + 2):
         if trips[row].a == a and trips[row].b == b and trips[row].era == era:
             return row, True
@@ -46,8 +46,8 @@ def _trip(space: int, network: int, a: complex, b: complex) -> Record:
     if not known:
         memory.state[0].misses += 1
         memory.trips[row + 1] = trip
-        start = join(layout, memory, a, np.int64(LEAVING))
-        end = join(layout, memory, b, np.int64(ARRIVING))
+        start = join(layout, memory, a, LEAVING)
+        end = join(layout, memory, b, ARRIVING)
         trip.a, trip.b, trip.era, trip.path, trip.gaps = a, b, era, 0, start.gap + end.gap
         trip.minutes, trip.metres = quickest(layout, memory, start, end)
     return trip
@@ -87,8 +87,8 @@ def _route(space: int, network: int, a: complex, b: complex) -> tuple[complex, c
     trip = _trip(space, network, a, b)
     if not trip.path:
         trip.path = find_path(layout, memory, a, b)
-    start = join(layout, memory, a, np.int64(LEAVING))
-    return start.foot, join(layout, memory, b, np.int64(ARRIVING)).foot, np.int64(trip.path)
+    start = join(layout, memory, a, LEAVING)
+    return start.foot, join(layout, memory, b, ARRIVING).foot, int64(trip.path)
 
 
 @inner

@@ -43,7 +43,7 @@ def unreachable(
             problem = f"is {gap[i]:,.0f} m from the nearest connected point"
             if closest[i] <= reach:
                 problem = "is on a part with no way to or from the rest"
-            where = spell(places[i], origin)
+            where = spell(complex(places[i]), origin)
             lines.append(f"The {what} {printable(str(ids[i]))} at {where} {problem}.")
     head = f"{printable(whose)}: {count:,} places are unreachable on {network.name}."
     return [head, *lines] if count else []

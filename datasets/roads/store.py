@@ -37,9 +37,8 @@ def key_of(*parts: Any) -> str:
     """Hash some arrays and plain values."""
     digest = hashlib.sha256(_code())
     for part in parts:
-        digest.update(
-            np.ascontiguousarray(part) if isinstance(part, np.ndarray) else repr(part).encode()
-        )
+        is_array = isinstance(part, np.ndarray)
+        digest.update(np.ascontiguousarray(part).data if is_array else repr(part).encode())
     return digest.hexdigest()[:32]
 
 

@@ -138,7 +138,7 @@ def prepare(name: str, key: str, graph: Graph, cut_off: Graph, timed: bool) -> S
 
     def build() -> Arrays:
         lanes = np.isfinite(graph.minutes).ravel()
-        columns = graph.ends, graph.ends[:, ::-1], graph.minutes, graph.metres
+        columns: Any = graph.ends, graph.ends[:, ::-1], graph.minutes, graph.metres
         count = int(graph.ends.max()) + 1
         hierarchy = contract(name, count, *(column.ravel()[lanes] for column in columns))
         return [hierarchy.ranks, *map(np.asarray, make_labels(hierarchy))]

@@ -8,7 +8,7 @@ are in the unit cube, with a uniform prior.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,9 +67,13 @@ def emulate(rounds: Sequence[Round], day_count: int) -> Emulator:
     values = np.where(known, values, np.nansum(values, axis=0) / np.maximum(known.sum(axis=0), 1))
     centre, size = rounds[-1].settings.mean(axis=0), settings.shape[1]
     terms = _terms(settings - centre)
-    linear, curved = np.hstack([np.eye(day_count)[days], terms[:, :size]]), terms[:, size:]
-    weights = memory
-    for _ in range(2):  # The second pass discounts days that went far astray.
+    linear, curved = (
+        np.hstack([np.eye(day_count)[days.astype(int)], terms[:, :size]]),
+        terms[:, size:],
+    )
+
+    def regress(weights: Any) -> tuple[Any, Any, Any, Any, float]:
+        """Return the linear and curved coefficients, residuals, next weights and effective runs."""
         root = np.sqrt(weights)[:, None]
         solver = np.linalg.pinv(root * linear)
         plain, bent = solver @ (root * values), solver @ (root * curved)
@@ -87,10 +91,14 @@ def emulate(rounds: Sequence[Round], day_count: int) -> Emulator:
         residuals = (values - linear @ plain - curved @ curves) / np.sqrt(spare[best])
         scale = np.sqrt(np.average(residuals**2, axis=0, weights=weights**2)) + 1e-12
         distance = ((residuals / scale) ** 2).mean(axis=1)
-        weights = memory / np.maximum(distance / (1.5 * np.median(distance) + 1e-12), 1)
+        discount = np.maximum(distance / (1.5 * np.median(distance) + 1e-12), 1)
+        return plain, curves, residuals, memory / discount, runs
+
+    # The second pass discounts days that went far astray.
+    plain, curves, residuals, weights, runs = regress(regress(memory)[3])
     noise = (weights[:, None] ** 2 * residuals).T @ residuals / (weights**2).sum()
     level = plain[:day_count].mean(axis=0)
-    slopes = np.vstack([plain[day_count:], curves])
+    slopes = np.vstack([plain[day_count:], curves], dtype=float)
     return Emulator(centre, level, slopes, plain[:day_count] - level, noise, runs)
 
 
@@ -121,11 +129,11 @@ def infer(
     # Durations rise and fall together from day to day, so the likelihood alone would trade their
     # level for their shape. The firm statistics are therefore also held one by one.
     grip = firm / (np.nanvar(adjusted, axis=0) / days + floor + 1e-6) / temperature
-    settings, excused = rounds[-1].settings, np.zeros(len(target))
+    settings, excused, gap = rounds[-1].settings, np.zeros(len(target)), np.zeros(len(target))
     for _ in range(2):
         whiten = np.linalg.inv(np.linalg.cholesky(temperature * doubt + np.diag(excused)))
 
-        def surprise(points: Floats, whiten: Floats = whiten) -> Floats:
+        def surprise(points: Floats, whiten: Any = whiten) -> Floats:
             gaps = emulator(points) - target
             return (((gaps @ whiten.T) ** 2).sum(axis=1) + gaps**2 @ grip) / 2
 

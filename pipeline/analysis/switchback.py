@@ -7,7 +7,7 @@ takes in the weekday. Errors are clustered by day, since a backlog links one day
 
 import math
 import warnings
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,7 +66,7 @@ def estimate_effect(rows: Observations) -> Effect:
     means = np.column_stack([np.bincount(day, weights * column) for column in both.T])
     both -= (means / np.bincount(day, weights)[:, None])[day]
     both[np.abs(both[:, 0]) < 1e-12 * np.abs(values).max(), 0] = 0.0  # rounding is no effect
-    model: Any = WLS(both[:, 0], both[:, 1:], weights, hasconst=True)
+    model: Any = WLS(both[:, 0], both[:, 1:], cast(Any, weights), hasconst=True)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*rank.deficient")  # The hours' terms sum to one.
         fit = model.fit(cov_type="cluster", cov_kwds={"groups": day, "use_correction": False})
@@ -81,7 +81,7 @@ def estimate_effect(rows: Observations) -> Effect:
     half = error * float(critical_value(n))
     ratio = abs(estimate) / error if error else math.inf if estimate else 0.0
     p = 2 * float(special.stdtr(n - LOST_DAYS, -ratio))
-    by_day = estimate + n * np.bincount(day, influence * fit.wresid)
+    by_day: Any = estimate + n * np.bincount(day, influence * fit.wresid)
     return Effect(estimate, error, estimate - half, estimate + half, p, days, by_day)
 
 
@@ -95,15 +95,18 @@ def _cells(rows: Observations) -> tuple[NDArray[Any], NDArray[np.intp], Floats, 
     hour -= hour.min() if len(hour) else 0
     shape = len(names), hour.max(initial=0) + 1, 2
     cell = np.ravel_multi_index((day, hour, rows.treated.astype(np.intp)), shape)
-    orders, counted, total = (
+    sums: Any = [
         np.bincount(cell, column, math.prod(shape)).reshape(shape)
         for column in (rows.orders, rows.counted, rows.total)
-    )
+    ]
+    orders, counted, total = sums
     used = counted.any(axis=1).all(axis=1)
     volume, counted, total = orders[used].sum(axis=2), counted[used], total[used]
     before = np.pad(volume, ((0, 0), (1, 0)))
     day, hour, treated = found = np.nonzero(counted)
     scale = volume.max(initial=1.0)
     hours = hour[:, None] == np.unique(hour)
-    terms = np.column_stack([treated, volume[day, hour] / scale, before[day, hour] / scale, hours])
-    return names[used], day, total[found] / counted[found], terms, counted[found]
+    terms: Any = np.column_stack(
+        [treated, volume[day, hour] / scale, before[day, hour] / scale, hours]
+    )
+    return names[used], day, total[found] / counted[found], terms.astype(float), counted[found]

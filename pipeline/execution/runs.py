@@ -105,12 +105,13 @@ class Runs(Sequence[Run]):
         if isinstance(index, slice):
             return Runs(self.pairs, self.table[index])
         pair, day, crowd = self.table.row(range(len(self))[index])[:3]
-        return Run(*self.pairs[pair], day, crowd)
+        return self._run(pair, day, crowd)
 
     def __iter__(self) -> Iterator[Run]:
-        return (
-            Run(*self.pairs[pair], day, crowd) for pair, day, crowd, *_ in self.table.iter_rows()
-        )
+        return (self._run(*row[:3]) for row in self.table.iter_rows())
+
+    def _run(self, pair: int, day: str, crowd: int) -> Run:
+        return Run(*self.pairs[pair], day, crowd)
 
     def ids(self, seed: int, keep: Keep) -> pl.Series:
         """Return each run's `Run.identity`."""

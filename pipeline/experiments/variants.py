@@ -163,7 +163,7 @@ def load_policy(
             raise InputError(f"{use} is not a policy: it must be a class with decide(self, view).")
     defaults = getattr(cls, "defaults_for_metric", lambda _: {})(metric)
     followed = {key: value for key, value in defaults.items() if key not in table}
-    table |= followed
+    table = {**table, **followed}
     model, reserved = settings_model(cls), ["use", "search", "relocation"]
     given = {key: value for key, value in table.items() if key not in reserved}
     settings, local, files = _settings(model, given, base, where, [*reserved, "sweep"])

@@ -39,8 +39,8 @@ def streets_and_ways(day: Day, starts: Places, ends: Places) -> tuple[dict[str, 
     steps = np.diff(points, prepend=0)
     streets = {
         "sizes": (sizes + 1).tolist(),
-        "x": steps.real.astype(int).tolist(),
-        "y": steps.imag.astype(int).tolist(),
+        "x": np.real(steps).astype(int).tolist(),
+        "y": np.imag(steps).astype(int).tolist(),
         "tails": tails.tolist(),
         "main": (speeds > 1.4 * np.median(speeds) if len(speeds) else speeds).astype(int).tolist(),
     }

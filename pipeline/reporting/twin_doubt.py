@@ -20,7 +20,7 @@ _FACTS = {  # by how the names of their settings begin
     ("dedicated_",): "how many couriers are paid by the hour (--known dedicated_share=X)",
     ("expiry_", "cancel_"): "when a late order is given up (--known expiry_minutes=X)",
     ("speed_", "travel_"): "how fast couriers ride (--known speed=X)",
-    ("pickup_", "dropoff_"): "how long a stop takes (--known pickup_service=X, dropoff_service=X)",
+    ("pickup_", "dropoff_"): "how long a stop takes (--known pickup_service=X)",
     ("incumbent.",): "which dispatcher made the log (--incumbent POLICY)",
 }
 _FEWEST_WORLDS = 12

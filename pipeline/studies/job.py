@@ -122,7 +122,7 @@ class StudyJob(Job[Folder]):
         what = _FORMS[form]
         if self._cuts:
             what = f"Smaller than the {form} form is by default: {'; '.join(self._cuts)}."
-        return f"{what} To repeat it: `courierlab reproduce {self.name}{flags}`."
+        return f"{what} To repeat it: courierlab reproduce {self.name}{flags}"
 
     def kept(self, basis: object, compute: Callable[[], Any]) -> Any:
         """Return a result that is no run, computing it only once so that the study resumes.

@@ -70,7 +70,7 @@ def _take_nearest(
             courier = view.couriers[number]
             away = minutes(view.travel, courier.free_place, order.pickup, view.now, courier.pace)
             if away < best or (away == best and row < first):
-                if trip_times(view, number, one, vehicle, route)[1] < math.inf:
+                if trip_times(view, int(number), one, vehicle, route)[1] < math.inf:
                     best, chosen, first = away, p, row
     if chosen < 0:
         return -1

@@ -211,7 +211,7 @@ class AgentPolicy(Controls):
         return decide
 
 
-def _box(limit: float, size: int) -> spaces.Box:
+def _box(limit: float, size: int) -> spaces.Space[Any]:
     return spaces.Box(-limit, limit, (size,), np.float32)
 
 

@@ -130,7 +130,7 @@ class DispatchEnv(gymnasium.Env[Observation, Any]):
 
     def _observe(self, simulation: Simulation) -> Observation:
         if simulation.done:
-            return np.zeros(self._control.observation_space.shape, np.float32)
+            return np.zeros(self.observation_space.shape or (), np.float32)
         self._view = simulation.view
         return self._control.observe(self._view)
 

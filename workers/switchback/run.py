@@ -39,7 +39,7 @@ class TrialDay:
         treated = self.windows.deal(rng) ^ bool(self.schedule % 2)
         slots = play(day, key, self.makers, self.windows, treated, self.metric)
         world = {} if day.world is None else {WORLD: day.world}
-        return Outcome({"orders": len(day.orders)} | world, {SLOTS: slots})
+        return Outcome({"orders": len(day.orders), **world}, {SLOTS: slots})
 
 
 def play(

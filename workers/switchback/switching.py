@@ -53,7 +53,7 @@ class Switchback(PerDay):
         return Team(tuple(gates))
 
 
-def _maker(policy: Any) -> Callable[[], Any]:
+def _maker(policy: Any) -> Any:
     if isinstance(policy, str):
         return policy_class(policy)
     ready = isinstance(policy, Team) or hasattr(policy, "decide") or hasattr(policy, "start")

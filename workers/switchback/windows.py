@@ -24,7 +24,7 @@ class Windows(NamedTuple):
     def deal(self, rng: np.random.Generator) -> NDArray[np.bool_]:
         """Return which windows go to the candidate: a random half."""
         count = len(self.edges) - 1
-        return rng.permutation((np.arange(count) + rng.integers(2)) % 2 == 1)
+        return rng.permutation(np.arange(count) + rng.integers(2)) % 2 == 1
 
     def switches(self, treated: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Return at which edges the policy changes: between days too, if service never closes."""

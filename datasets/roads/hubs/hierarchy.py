@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...jit import Record, Records, hot, inner
+from ...jit import Record, Records, hot, inner, int64
 from .heap import HEAP, pop, push
 
 LEAVING, ARRIVING = range(2)  # the two sides of a node: its lists are 2 * node + side
@@ -73,7 +73,7 @@ def _find_witnesses(work: _Work, start: int, avoided: int) -> None:
     """Strike off the wanted nodes that `start` reaches as soon without the avoided one."""
     heap, search, bound = work.heap, work.counts[0].search, _worst_wanted(work, avoided)
     work.seen[start].minutes, work.seen[start].search = 0.0, search
-    size, settled = push(heap, np.int64(0), 0.0, start), 0
+    size, settled = push(heap, 0, 0.0, start), 0
     while size and settled < _SETTLED and heap[0].key <= bound:
         so_far, node = heap[0].key, heap[0].item
         size = pop(heap, size)
@@ -88,7 +88,7 @@ def _find_witnesses(work: _Work, start: int, avoided: int) -> None:
             seen = work.seen[arc.node]
             if seen.search != search or minutes < seen.minutes:
                 seen.minutes, seen.search = minutes, search
-                size = push(heap, size, minutes, np.int64(arc.node))
+                size = push(heap, size, minutes, int64(arc.node))
                 if seen.wanted_by == search and minutes <= seen.to_beat:
                     seen.wanted_by = 0
                     if seen.to_beat == bound:
@@ -113,7 +113,7 @@ def _try_out(work: _Work, node: int) -> tuple[float, int]:
             if second.node != first.node:
                 seen = work.seen[second.node]
                 seen.to_beat, seen.wanted_by = first.minutes + second.minutes + _TIE, counts.search
-        _find_witnesses(work, np.int64(first.node), node)
+        _find_witnesses(work, int64(first.node), node)
         for at in _arcs_of(work, node, LEAVING):
             second = work.arcs[at]
             if work.seen[second.node].wanted_by == counts.search:
@@ -131,7 +131,7 @@ def _try_out(work: _Work, node: int) -> tuple[float, int]:
 @inner
 def _link(work: _Work, shortcut: Record, side: int) -> None:
     """Put a shortcut in the list of one of its ends, in place of any slower arc."""
-    ends = np.int64(shortcut.tail), np.int64(shortcut.head)
+    ends = int64(shortcut.tail), int64(shortcut.head)
     own, other, counts = work.lists[2 * ends[side] + side], ends[1 - side], work.counts[0]
     place = 0
     while place < own.count and work.arcs[own.first + place].node != other:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...jit import Records, hot, inner
+from ...jit import Records, hot, inner, int64
 from .heap import HEAP, pop, push
 from .hierarchy import Hierarchy
 
@@ -44,7 +44,7 @@ def offer(
     search: Search, label: Records, count: int, hub: int, minutes: float, metres: float
 ) -> int:
     """Put a hub in a label of `count` entries, unless it is there and nearer. Return the count."""
-    row = np.int64(search.rows[hub])
+    row = int64(search.rows[hub])
     if row >= count or label[row].hub != hub:
         if minutes == math.inf:
             return count
@@ -59,10 +59,10 @@ def offer(
 @inner
 def climb(labels: Labels, search: Search, side: int, label: Records, count: int) -> int:
     """Complete a label that holds only the nodes to start from. Return its count."""
-    heap, size, queued, on_arcs = search.heap, np.int64(0), 0, True
+    heap, size, queued, on_arcs = search.heap, 0, 0, True
     while True:
         while on_arcs and queued < count:  # The hubs of a stored label need no search of their own.
-            size = push(heap, size, -float(label[queued].hub), np.int64(queued))
+            size = push(heap, size, -float(label[queued].hub), int64(queued))
             queued += 1
         if not size:
             return count
@@ -71,7 +71,7 @@ def climb(labels: Labels, search: Search, side: int, label: Records, count: int)
         span = labels.spans[2 * here.hub + side]
         for entry in labels.entries[span.first : span.end]:
             minutes, metres = here.minutes + entry.minutes, float(here.metres) + entry.metres
-            count = offer(search, label, count, np.int64(entry.hub), minutes, np.float64(metres))
+            count = offer(search, label, count, int64(entry.hub), minutes, np.float64(metres))
 
 
 @inner
@@ -99,9 +99,9 @@ def _store(labels: Labels, search: Search, used: int, limit: int) -> tuple[int, 
     while node < len(search.rows) and used < limit:
         for side in range(2):
             label = entries[used:]
-            count = offer(search, label, np.int64(0), node, 0.0, 0.0)
+            count = offer(search, label, 0, node, 0.0, 0.0)
             count = climb(Labels(spans, entries, node), search, side, label, count)
-            spread_out(search, label[:count], np.bool_(True))
+            spread_out(search, label[:count], True)
             kept = 1
             for entry in label[1:count]:  # A hub that another hub leads to sooner is of no use.
                 span = spans[2 * entry.hub + 1 - side]
@@ -110,7 +110,7 @@ def _store(labels: Labels, search: Search, used: int, limit: int) -> tuple[int, 
                     kept += 1
                 else:
                     search.spread[entry.hub] = math.inf
-            spread_out(search, label[:kept], np.bool_(False))
+            spread_out(search, label[:kept], False)
             spans[2 * node + side].first, spans[2 * node + side].end = used, used + kept
             used += kept
         node += 1

@@ -179,7 +179,7 @@ def _points(reader: _Reader, bends: NDArray[np.int64]) -> tuple[Points, Points, 
         planar, degrees = points, none
     else:
         raise InputError(f"{reader.name} must give x and y for every node.")
-    if (np.abs(degrees.imag) > 90).any() or (np.abs(planar) > 1e9).any():
+    if (np.abs(np.imag(degrees)) > 90).any() or (np.abs(planar) > 1e9).any():
         raise InputError(f"{reader.name} has points that are not on the earth. Is its crs right?")
     return planar, degrees, bends
 
@@ -188,7 +188,7 @@ def _unprojected(points: Points, crs: str) -> Points:
     """Return the longitudes and latitudes of projected points, or none if the crs is unknown."""
     if not crs:
         return np.empty(0, complex)
-    import pyproj
+    import pyproj.exceptions
 
     try:
         transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)

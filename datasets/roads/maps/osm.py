@@ -161,7 +161,9 @@ def _too_large(name: str) -> InputError:
 
 def read_extract(path: Path, profile: Profile, box: Box | None) -> Graph:
     """Return the streets that a vehicle may use, split where they meet. Raises InputError."""
-    import osmium
+    import osmium.filter
+    import osmium.io
+    import osmium.osm
 
     name = printable(path.name)
     # An absolute path, since osmium would fetch one that looks like a URL.
@@ -181,7 +183,8 @@ def read_extract(path: Path, profile: Profile, box: Box | None) -> Graph:
 
 
 def _check_header(name: str, file: Any, box: Box | None) -> None:
-    import osmium
+    import osmium.io
+    import osmium.osm
 
     with osmium.io.Reader(file, osmium.osm.NOTHING) as reader:
         header = reader.header()

@@ -119,7 +119,8 @@ def speed_of(road: str, limit: str) -> tuple[float, bool]:
         return sum(speeds) / len(speeds), False
     usual = [CLASS_SPEEDS[word] for word in re.findall(r"[a-z_]+", road) if word in CLASS_SPEEDS]
     zones = [_ZONE_LIMITS[word] for word in re.findall(r"[a-z_]+", limit) if word in _ZONE_LIMITS]
-    return min([*([sum(usual) / len(usual)] if usual else []), *zones], default=math.nan), True
+    guesses: list[float] = [*([sum(usual) / len(usual)] if usual else []), *zones]
+    return min(guesses) if guesses else math.nan, True
 
 
 def lane_speed(tags: Tags, profile: Profile, direction: str) -> tuple[float, bool]:

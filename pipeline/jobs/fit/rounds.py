@@ -60,7 +60,8 @@ def search(
             rounds.append(Round(posterior.settings, like, np.array(done[first : first + size])))
             posterior = infer(rounds, observed, firm, temperature, rng)
             spread = np.mean(posterior.settings.std(axis=0)) * np.sqrt(12)
-            job.tracker.metrics({"misfit": np.mean(posterior.misfit**2), "spread": spread}, number)
+            misfit = float(np.mean(posterior.misfit**2))
+            job.tracker.metrics({"misfit": misfit, "spread": spread}, number)
     return posterior, names
 
 

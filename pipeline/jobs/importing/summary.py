@@ -22,9 +22,9 @@ def summary_page(result: Import, assumptions: list[str], log: Log, pace: Pace | 
     days = log.days
     span = days[0] if len(days) == 1 else f"{len(days):,} days from {days[0]} to {days[-1]}"
     rows: list[Any] = [result.accounts]
-    if count := len(result.rejects):
+    if len(result.rejects):
         shown = result.rejects.select("file", pl.col("row").cast(pl.String), "reason").head(_ROWS)
-        rows += [f"All {count:,} rejected rows are in rejects.csv. It starts with these.", shown]
+        rows += ["Every rejected row is in rejects.csv, which starts as follows.", shown]
     sections = [
         Section(
             "Rows",

@@ -42,7 +42,8 @@ def _problem(spell: Spell) -> RouteProblem:
     """Return `mixed-force` orders as many and as dense in time as a spell's."""
     count = int(spell.stops) // 2
     rush = count * (CLOSES - RUSH) / (60 * spell.hours)
-    day = MixedForce(quiet_orders=0, rush_orders=rush).open().day(DayKey(1, "routed"))
+    source = MixedForce.model_validate({"quiet_orders": 0, "rush_orders": rush})
+    day = source.open().day(DayKey(1, "routed"))
     day = dataclasses.replace(day, orders=day.orders[:count], order_ids=day.order_ids[:count])
     return cut(day, Cutting(regions=1, period=1440), stream(1, "regions"))[1][0].problem
 

@@ -55,8 +55,10 @@ OBJECTIVE = np.dtype(
 
 def aim_for(metric: str | None) -> Aim:
     """Return the objective that serves a metric; that of click-to-door if none does better."""
-    matches = (aim for aim, starts in _METRICS.items() if (metric or "").startswith(starts))
-    return next(matches, "service")
+    for aim, starts in _METRICS.items():
+        if (metric or "").startswith(starts):
+            return aim
+    return "service"
 
 
 def resolve(pay: Records, aim: Aim) -> Aim:

@@ -69,7 +69,8 @@ def write_instructions(
     moves = steps["place"][(steps["kind"] == MOVE) | (steps["kind"] == RELOCATE)]
     places = iter(write_places(moves, origin) if len(moves) else ())
     written: list[wire.AnyInstruction] = []
-    for kind, courier, order, _, hold in steps.tolist():
+    rows: list[tuple[int, int, int, complex, float]] = steps.tolist()
+    for kind, courier, order, _, hold in rows:
         if kind != REJECT and not 0 <= courier < len(couriers):
             raise ValueError(f"there is no courier in row {courier}")
         if kind in (PICKUP, DROPOFF, REJECT) and not 0 <= order < len(orders):

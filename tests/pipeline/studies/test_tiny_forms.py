@@ -108,7 +108,7 @@ def test_a_shortened_job_says_what_it_left_out_and_how_to_repeat_it(tmp_path):
     assert (job.repeats(1, 2, 30), job.time_limit(1200)) == (5, 2)
     assert job.describe_size() == (
         "Smaller than the full form is by default: 5 of 30 replications; 2 of 1200 s for a solve. "
-        "To repeat it: `courierlab reproduce s --full --replications 5 --seconds 2`."
+        "To repeat it: courierlab reproduce s --full --replications 5 --seconds 2"
     )
 
 

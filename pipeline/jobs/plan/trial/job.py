@@ -258,7 +258,7 @@ def _plan(summary: dict[str, Any], cut: Windows, chosen: Design, used: TrialSett
     treated = schedule.deal_days(cut, summary["recommended"]["days"], used.seed)
     policies, discarded = (summary["baseline"], summary["policy"]), (chosen.washout, chosen.tail)
     rows = schedule.make_schedule(cut, treated, discarded, used.start, policies, used.timezone)
-    whole = dict.fromkeys(("days_needed", "days_needed_low", "days_needed_high"), pl.Int64)
+    whole: Any = dict.fromkeys(("days_needed", "days_needed_low", "days_needed_high"), pl.Int64)
     designs = pl.DataFrame(summary["designs"], schema_overrides=whole, infer_schema_length=None)
     return Plan(summary, {"designs": designs, "schedule": rows})
 
@@ -272,7 +272,7 @@ def _publish(job: Job[Folder | None], plan: Plan, chosen: Design, used: TrialSet
         tracker.metrics(figures, step=row["washout"])
     settings = used.model_dump(mode="json", exclude_none=True)
     settings |= {name: summary[name] for name in ("policy", "baseline", "metric")}
-    units = dict.fromkeys(("window", "washout", "tail"), "minutes")
+    units: dict[str, str] = dict.fromkeys(("window", "washout", "tail"), "minutes")
     differences = ("estimate", "bias", "bias_low", "bias_high", "spread")
     units |= dict.fromkeys(differences, describe(summary["metric"]).unit)
     # The plots are on the page alone: drawing them costs as much as a small comparison.

@@ -129,5 +129,5 @@ def observations(orders: pl.DataFrame, schedule: Schedule, metric: str) -> Obser
     counted &= np.isfinite(values)
     return Observations(
         midnight, moment - midnight, schedule.treated[window], np.ones(len(orders)),
-        counted * 1.0, np.where(counted, values, 0.0),
+        counted.astype(np.float64), np.where(counted, values, 0.0),
     )  # fmt: skip

@@ -105,7 +105,8 @@ def read_trial(
     zoned = format.model_copy(update={"timezone": clock.imported_zone(imported)})
     followed = read_schedule(Path(localise(schedule)), zoned)
     planned = _plan(plan, schedule, followed, notes)
-    check_metric(metric := metric or (planned["metric"] if planned else HEADLINES[0]))
+    metric = metric or str(planned["metric"] if planned else HEADLINES[0])
+    check_metric(metric)
     if not same_clock:
         clock.check_zones(imported, followed)
         if planned:
@@ -123,8 +124,9 @@ def read_trial(
     predicted = _predicted(planned, effect) if planned and planned["metric"] == metric else None
     used = np.isin(rows.day, effect.days)
     return TrialResult(
-        *followed.policies[::-1], metric, effect.estimate, effect.low, effect.high, effect.error,
-        effect.p, len(effect.days), orders["window"].filter(used).n_unique(),
+        followed.policies[1], followed.policies[0], metric, effect.estimate, effect.low,
+        effect.high, effect.error, effect.p,
+        len(effect.days), orders["window"].filter(used).n_unique(),
         int(rows.counted[used].sum()),
         {"effect": share.estimate, "ci_low": share.low, "ci_high": share.high},
         predicted, _verdict(followed, metric, effect, share, predicted), notes,
