@@ -17,8 +17,10 @@ from pathlib import Path
 
 os.environ["POLARS_MAX_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
+import numpy as np
 import polars as pl
 
+from courierlab.datasets.day import make_day
 from courierlab.datasets.errors import InputError
 from courierlab.datasets.randomness.streams import DayKey
 from courierlab.datasets.reading.limits import MAX_BYTES
@@ -29,6 +31,7 @@ from courierlab.workers.run import run_day, warm_up
 
 LOGS = Path(os.environ["COURIERLAB_DATA"]) / "logs"
 KEY = DayKey(1, "day-1")
+SIZES = ("medium", "large")
 
 
 def timed(function, *arguments, **options):
@@ -86,11 +89,24 @@ def limits(folder):
             print(f"{what}: {time.process_time() - started:.2f} s. {error}")
 
 
+def side_by_side(day, copies=10):
+    """Return copies of a day 100 km apart: as many orders as the large day, but no denser."""
+    tables = []
+    for rows, places in ((day.orders, ("pickup", "dropoff")), (day.couriers, ("start", "end"))):
+        tables.append(tiled := np.tile(rows, copies))
+        copy = np.arange(len(tiled)) // len(rows)
+        for place in places:
+            tiled[place] += 1e5j * (copy - copies // 2)
+        if "restaurant" in rows.dtype.names:
+            tiled["restaurant"] += copy * (rows["restaurant"].max() + 1)
+    return make_day(day.name, *tables, day.travel, rules=day.rules, pay=day.pay)
+
+
 def simulate(folder, name):
-    """Print a policy's time per order on both days, and the process's peak memory."""
+    """Print a policy's time per order on three days, and the process's peak memory."""
     policy, per_order = load_policy(name, {"use": name}), []
-    for size, repeats in (("medium", 3), ("large", 1)):
-        day = Tables(path=str(folder / size)).open().day(KEY)
+    medium, large = (Tables(path=str(folder / size)).open().day(KEY) for size in SIZES)
+    for day, repeats in ((medium, 3), (large, 1), (side_by_side(medium), 1)):
         warm_up(day, policy.build())
         runs = [timed(run_day, day, policy.build(), KEY) for _ in range(repeats)]
         seconds, metrics = min(run[0] for run in runs), runs[0][1].metrics
@@ -100,13 +116,14 @@ def simulate(folder, name):
             f"{1e6 * per_order[-1]:.0f} µs an order, {metrics['delivered']:,.0f} delivered"
         )
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(f"{name}: {per_order[1] / per_order[0]:.1f}x per order, peak {peak:.0f} MB", flush=True)
+    dense, wide = (seconds / per_order[0] for seconds in per_order[1:])
+    print(f"{name}: {dense:.1f}x per order, {wide:.1f}x in copies, peak {peak:.0f} MB", flush=True)
 
 
 def main(parts):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for size in ("medium", "large") * bool({*parts} - {"import", "limits"}):
+        for size in SIZES * bool({*parts} - {"import", "limits"}):
             # The wide radius keeps seven couriers from other cities.
             import_orders(LOGS / f"colombia-{size}", folder / size, radius=400)
         for part in parts:
