@@ -90,6 +90,6 @@ def test_a_twin_rides_the_streets_at_the_fitted_scale(tmp_path, town, cli):
     assert float(scale) == pytest.approx(SCALE, rel=0.03)
     assert "better than straight" in found["streets"]
     noise = next(row for row in found["settings"] if row["setting"] == "travel_noise")
-    assert noise["prior_high"] < 0.15, "detours must not be mistaken for noise"
+    assert noise["high"] < 0.15, "detours must not be mistaken for noise"
     day = Twin(path=str(tmp_path / "city")).open().day(DayKey(1, "0001"))
     assert minutes(day, a, b, 735) == pytest.approx(SCALE * limit, rel=0.03)
