@@ -180,7 +180,11 @@ def _measurable(
 
 def _predicted(planned: Mapping[str, Any], effect: Effect) -> dict[str, Any]:
     design = planned["recommended"]
-    reach = critical_value(len(effect.days)) * math.hypot(effect.error, design["uncertainty"])
+    # A short trial widens its own error alone, not the doubt about the prediction.
+    reach = math.hypot(
+        critical_value(len(effect.days)) * effect.error,
+        critical_value(design["simulated_days"]) * design["uncertainty"],
+    )
     return {
         **{name: planned[name] for name in ("true_difference", "ci_low", "ci_high")},
         "estimate": design["estimate"],
