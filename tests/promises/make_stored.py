@@ -1,6 +1,6 @@
 """Store what a user of this release would keep: `python tests/promises/make_stored.py FOLDER`.
 
-It writes an import, a value model, three result folders and an export, all from generated data.
+It writes imports, a value model, a twin, results, an export and a trial's plan, all generated.
 Run it once for a release that changes a format. A folder of an earlier release is never rewritten.
 """
 
@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from courierlab.pipeline import export, import_orders, run, train
+from courierlab.pipeline import export, fit, import_orders, plan_trial, run, train
 
 EXPERIMENTS = {
     "points": """
@@ -64,6 +64,18 @@ use = "zone-stay"
 [policies.managed]
 use = "zone-managed"
 """,
+    "twinned": """
+days = 2
+[scenarios.town]
+source = "twin"
+path = "fitted"
+[policies.often]
+use = "nearest"
+interval = 1
+[policies.seldom]
+use = "nearest"
+interval = 10
+""",
 }
 
 
@@ -99,17 +111,17 @@ def write_instance(rng):
         write_table(f"instance/{name}.txt", header.split(","), rows, "\t")
 
 
-def write_log(rng):
-    """Write two days of 12 orders, each with its courier and logged times."""
+def write_log(rng, path, days, orders):
+    """Write days of so many orders, each with its courier and logged times."""
     header = "order_id courier_id placed_at ready_at picked_up_at delivered_at"
     header += " pickup_lat pickup_lon dropoff_lat dropoff_lon"
     rows = []
-    for k in range(24):
-        placed = datetime(2026, 3, 14 + k // 12, 12) + timedelta(minutes=12 * (k % 12))
+    for k in range(days * orders):
+        placed = datetime(2026, 3, 14 + k // orders, 12) + timedelta(minutes=12 * (k % orders))
         times = [placed + timedelta(minutes=minutes) for minutes in (0, 10, 12, 22 + k % 5)]
         home = (np.array([4.65, -74.06]) + rng.uniform(-0.01, 0.01, 2)).round(4)
         rows.append([f"o{k}", f"c{k % 3}", *times, 4.65 + k % 2 / 100, -74.06, *home])
-    write_table("log.csv", header.split(), rows)
+    write_table(path, header.split(), rows)
 
 
 def main(folder):
@@ -117,14 +129,18 @@ def main(folder):
     os.chdir(folder)
     rng, here = np.random.default_rng(1), {"serial": True, "track": False}
     write_instance(rng)
-    write_log(rng)
+    write_log(rng, "log.csv", 2, 12)
+    write_log(rng, "longer.csv", 6, 50)
     for name, text in EXPERIMENTS.items():
         Path(f"{name}.toml").write_text(text.lstrip())
     import_orders("log.csv", "imported")
+    import_orders("longer.csv", "fitted")
+    fit("fitted", incumbent="nearest", effort=0.25, report=False, **here)
     train("learned.toml", "values.parquet", policy="learned", iterations=8, round_size=2, **here)
     for name in EXPERIMENTS:
         assert run(f"{name}.toml", name, report=False, **here).status == 0
     export("points", "exported", scenario="instance")
+    plan_trial("twinned.toml", "trial", policy="seldom", start="2026-03-14", **here)
 
     # Results name the folder of their inputs. Here that becomes the working folder of the test.
     root = bytes(Path.cwd())

@@ -4,6 +4,7 @@
 themselves, read without courierlab, are the reference.
 """
 
+import json
 import re
 import shutil
 from pathlib import Path
@@ -12,14 +13,17 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from courierlab.pipeline import Results, calibrate, export, replay, report, run, train
+from courierlab.pipeline import Results, calibrate, export, read_trial, replay, report, run, train
 from support.experiments import QUICK
 
 STORED = Path(__file__).with_name("stored")
+RELEASES = sorted(path.name for path in STORED.iterdir())
+SINCE_TWINS = RELEASES[1:]
 FOLDERS = ("points", "learned", "zones")
+TIMINGS = ("seconds", "decision_seconds_median", "decision_seconds_p99")
 
 
-@pytest.fixture(autouse=True, params=sorted(path.name for path in STORED.iterdir()))
+@pytest.fixture(autouse=True, params=RELEASES)
 def release(request, tmp_path, monkeypatch):
     """Work in a copy of one release's files, and give the original."""
     monkeypatch.chdir(shutil.copytree(STORED / request.param, tmp_path / "copy"))
@@ -100,7 +104,25 @@ def test_a_stored_experiment_file_gives_every_stored_column_again(folder, releas
     assert run(f"{folder}.toml", "again", **QUICK).status == 0
     again = tables("again")
     for name, rows in tables(release / folder).items():
-        assert_holds(again[name], rows, but=("run_id", "seconds"))
+        assert_holds(again[name], rows, but=("run_id", *TIMINGS))
+
+
+@pytest.mark.parametrize("release", SINCE_TWINS, indirect=True)
+def test_a_stored_twin_gives_the_days_that_it_gave(release):
+    assert run("twinned.toml", "again", **QUICK).status == 0
+    again = tables("again")
+    for name, rows in tables(release / "twinned").items():
+        assert_holds(again[name], rows, but=("run_id", *TIMINGS))
+
+
+@pytest.mark.parametrize("release", SINCE_TWINS, indirect=True)
+def test_a_stored_plan_is_set_beside_a_log(release):
+    """The log ignores the schedule, so it shows none of the large difference that was predicted."""
+    planned = json.loads(Path("trial/plan.json").read_text())
+    found = read_trial("fitted", "trial/schedule.csv")
+    assert found.predicted["true_difference"] == planned["true_difference"]
+    assert found.ci_low < 0 < found.ci_high < planned["ci_low"]
+    assert not found.predicted["agrees"]
 
 
 def test_the_stored_model_changes_decisions():
@@ -110,7 +132,8 @@ def test_the_stored_model_changes_decisions():
     assert myopic.ne_missing(learned).mean() > 0.1
 
 
-def test_the_stored_model_trains_on_from_where_it_stopped():
+@pytest.mark.parametrize("release", RELEASES[:1], indirect=True)
+def test_the_stored_table_trains_on_from_where_it_stopped(release):
     settings = {"policy": "learned", "round_size": 2, "serial": True, "track": False}
     stored = pl.read_parquet("values.parquet")
     curve = train("learned.toml", "values.parquet", iterations=12, check_days=2, **settings)
