@@ -20,7 +20,7 @@ POLICIES: dict[str, dict[str, Any]] = {
     "drace, λ = 0": {"use": "drace", "expiry_weight": 0.0},
     "drace, waits past due times": {"use": "drace", "wait_limit": "hard"},
     "alns, every position": {"use": "alns", "positions": 1000},
-    "alns, every move accepted": {"use": "alns", "temperature": 1e9},
+    "alns, every move accepted": {"use": "alns", "temperature": 1e9, "keep_best": False},
 }
 
 

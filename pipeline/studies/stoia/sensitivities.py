@@ -15,7 +15,7 @@ _RIVALS = {"alns": 0, "alns, every move accepted": 0, "drace, their λ": 1}  # c
 
 
 def longer_roads(bench: Bench) -> Findings:
-    """Lengthen every trip, and let the myopic search accept every move."""
+    """Lengthen every trip, and let the myopic search accept every move and keep its last plan."""
     claims = []
     for instance in (name for name in (MAIN, "uo high") if name in bench.instances):
         runs = {p: bench.runs(instance, p, bench.days, road_factor=ROAD_FACTOR) for p in _RIVALS}
@@ -28,8 +28,9 @@ def longer_roads(bench: Bench) -> Findings:
         what = f"{where}: drace with their λ less alns"
         claims.append(effect(what, published[1] - published[0], gap, kind=SENSITIVITY))
     note = (
-        f"Roads x {ROAD_FACTOR} with every move accepted was the closest to Table 3 of nine "
-        "variants tried on nm high. It is a possible cause of their gap, not a proof."
+        f"Roads x {ROAD_FACTOR} with every move accepted, and the last plan kept, was the closest "
+        "to Table 3 of ten variants tried on nm high. It is a possible cause of their gap, not a "
+        "proof."
     )
     return Findings(claims, notes=[note])
 

@@ -37,6 +37,9 @@ class Alns(RepairSettings):
         ge=0,
         description="Minutes of travel by which a step may typically worsen the plan at first.",
     )
+    keep_best: bool = Field(
+        True, description="Carry out the best plan that the search saw; if false, its last."
+    )
 
     def start(self, context: Context) -> Decide:
         weights, waiting, speed = self._weights(context), self._waiting(), top_speed(context.travel)
@@ -49,7 +52,9 @@ class Alns(RepairSettings):
                 return None
             picks = context.rng.random(len(view.waiting))
             draws = context.rng.random((self.iterations, DRAWS + self.removals))
-            return with_room(_decide, view, weights, speed, waiting, search, picks, draws)
+            return with_room(
+                _decide, view, weights, speed, waiting, search, self.keep_best, picks, draws
+            )
 
         return decide
 
@@ -61,6 +66,7 @@ def _decide(
     speed: float,
     waiting: Waiting,
     search: Search,
+    keep_best: bool,
     picks: Records,
     draws: Records,
     room: int,
@@ -69,4 +75,6 @@ def _decide(
     if not scatter(view, plan, picks):
         return None
     best = widened(Fleet(plan.vehicles, plan.routes), 0)
-    return close_plan(view, waiting, best) if improve(view, plan, best, search, draws) else None
+    if not improve(view, plan, best, search, draws):
+        return None
+    return close_plan(view, waiting, best if keep_best else Fleet(plan.vehicles, plan.routes))

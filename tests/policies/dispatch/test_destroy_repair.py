@@ -188,6 +188,16 @@ def test_alns_repeats_exactly_and_gains_from_its_iterations():
     assert cost(10) < 0.8 * cost(0)
 
 
+def test_the_last_plan_of_alns_is_worse_than_its_best_only_if_it_accepts_worse_ones():
+    day = LocalShops(demand="low").open().day(KEY)
+
+    def cost(**settings):
+        return run_day(day, Alns(iterations=10, **settings), KEY).metrics["cost_total"]
+
+    assert cost(keep_best=False) == pytest.approx(cost(), rel=0.05)
+    assert cost(keep_best=False, temperature=1e9) > 1.05 * cost(temperature=1e9)
+
+
 @BOTH
 @pytest.mark.parametrize(
     ("source", "settings"),
