@@ -38,4 +38,6 @@ def evaluate_shard(job: tuple[Network, Sampling], shard: Shard) -> NDArray[np.fl
     network, sampling = job
     random = stream(sampling.seed, "demand", shard.purpose, shard.start)
     demand = network.sample(random, min(SHARD, sampling.scenarios - shard.start))
-    return np.array([evaluate(network, plan, demand) for plan in shard.plans])
+    return np.array(
+        [evaluate(network, plan, demand, seconds=sampling.seconds) for plan in shard.plans]
+    )

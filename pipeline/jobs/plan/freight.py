@@ -76,6 +76,11 @@ def plan_freight(
                 f"{unsolved} of the solves ended short of the tolerance. The bounds hold, and "
                 "more --seconds may narrow them."
             )
+        if unproven := plan.summary["unproven"]:
+            notice(
+                f"In {unproven} fresh scenarios the time ran out before the cheapest allocation "
+                "was proven, so a cost may be a little high. The bounds hold."
+            )
         for row in plan.tables["replications"].iter_rows(named=True):
             job.tracker.metrics({k: row[k] for k in ("objective", "bound")}, row["replication"])
         draw = partial(draw_costs, plan.tables["costs"], plan.summary["lower_bound"])
@@ -123,6 +128,7 @@ def approximate(executor: Executor, network: Network, sampling: Sampling) -> Pla
         **{f"mean_demand_{key}": value for key, value in average_shares._asdict().items()},
         "paths": len(feasible_paths(network)),
         "unsolved": sum(not solve.solved for solve in solves),
+        "unproven": int((ours.proven * theirs.proven == 0).sum()),
         "reserved": options.filter(chosen).select("site", "option").to_dicts(),
     }
     sampled = plan_of.ravel()[:-1]

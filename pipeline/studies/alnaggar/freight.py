@@ -72,7 +72,8 @@ def study(job: StudyJob) -> Findings:
         "value of the stochastic solution, and det_ marks the plan for mean demand.",
         f"Ours are over {count} of each set's five instances. A solve had {_seconds(job, True)} s "
         f"in sets 1A-5A and {_seconds(job, False)} s elsewhere; {instances['unsolved'].sum()} "
-        "ended short of the tolerance, and count with their proven bounds.",
+        "ended short of the tolerance, and count with their proven bounds. "
+        f"{instances['unproven'].sum()} scenarios were costed without proof of their allocation.",
     ]
     figures = {"Value of the stochastic solution": _plot(both)}
     return joined(Findings(_claims(both), tables, figures, notes), _cheaper_spot(job, published))

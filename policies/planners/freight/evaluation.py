@@ -1,5 +1,7 @@
 """What a plan costs once demand is known: equations (2.14)-(2.20) and (2.26)."""
 
+import math
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -22,21 +24,35 @@ class Outcomes(NamedTuple):
     cost: Floats  # reservations, holding and spot market
     spot_volume: Floats
     reserved_volume: Floats
+    proven: Floats  # 1 where no allocation is cheaper; 0 where the time ran out
 
 
 def evaluate(
-    network: Network, reserved: NDArray[np.bool_], demand: Floats, steps: int = SEARCH_STEPS
+    network: Network,
+    reserved: NDArray[np.bool_],
+    demand: Floats,
+    steps: int = SEARCH_STEPS,
+    seconds: float = math.inf,
 ) -> Outcomes:
-    """Allocate each scenario's shipments to the reserved options at least cost, exactly."""
+    """Allocate each scenario's shipments to the reserved options at least cost.
+
+    The integer solver starts on no scenario after `seconds`. Those left keep the search's best
+    allocation, which is feasible, so their cost is never too low.
+    """
     paths, capacity = feasible_paths(network, reserved), network.options["capacity"]
     choice, proven = allocate(paths, capacity, demand, steps)
+    deadline = time.monotonic() + seconds
     for scenario in np.flatnonzero(~proven):
+        if time.monotonic() >= deadline:
+            break
         choice[scenario] = allocate_by_solver(paths, capacity, demand[scenario])
+        proven[scenario] = True
     spot_legs = (paths["inbound"] == SPOT).astype(int) + (paths["outbound"] == SPOT)
     return Outcomes(
         network.options["cost"][reserved].sum() + (demand * paths["rate"][choice]).sum(axis=1),
         (demand * spot_legs[choice]).sum(axis=1),
         (demand * (2 - spot_legs[choice])).sum(axis=1),
+        proven.astype(float),
     )
 
 

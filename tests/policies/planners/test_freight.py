@@ -80,6 +80,9 @@ def test_compiled_allocation_equals_the_integer_solver_on_crowded_networks(seed)
         ours = evaluate(network, plan, demand, steps)
         assert ours.cost == pytest.approx(solver.cost, rel=1e-9)
         assert ours.spot_volume + ours.reserved_volume == pytest.approx(2 * demand.sum(axis=1))
+    hurried = evaluate(network, plan, demand, steps=0, seconds=0)
+    assert solver.proven.all() and not hurried.proven.any()
+    assert (hurried.cost >= solver.cost * (1 - 1e-9)).all()
 
 
 def test_bound_formulas_give_table_a2():
