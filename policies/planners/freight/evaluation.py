@@ -36,17 +36,18 @@ def evaluate(
 ) -> Outcomes:
     """Allocate each scenario's shipments to the reserved options at least cost.
 
-    The integer solver starts on no scenario after `seconds`. Those left keep the search's best
+    The integer solver has `seconds` in all. Scenarios that it leaves keep the search's best
     allocation, which is feasible, so their cost is never too low.
     """
     paths, capacity = feasible_paths(network, reserved), network.options["capacity"]
     choice, proven = allocate(paths, capacity, demand, steps)
     deadline = time.monotonic() + seconds
     for scenario in np.flatnonzero(~proven):
-        if time.monotonic() >= deadline:
+        left = deadline - time.monotonic()
+        found = allocate_by_solver(paths, capacity, demand[scenario], left) if left > 0 else None
+        if found is None:
             break
-        choice[scenario] = allocate_by_solver(paths, capacity, demand[scenario])
-        proven[scenario] = True
+        choice[scenario], proven[scenario] = found, True
     spot_legs = (paths["inbound"] == SPOT).astype(int) + (paths["outbound"] == SPOT)
     return Outcomes(
         network.options["cost"][reserved].sum() + (demand * paths["rate"][choice]).sum(axis=1),
@@ -56,8 +57,10 @@ def evaluate(
     )
 
 
-def allocate_by_solver(paths: Records, capacity: Floats, demand: Floats) -> NDArray[np.intp]:
-    """Return each shipment's path in one scenario, from a fresh integer program."""
+def allocate_by_solver(
+    paths: Records, capacity: Floats, demand: Floats, seconds: float = math.inf
+) -> NDArray[np.intp] | None:
+    """Return each shipment's cheapest path in one scenario, or None if the time runs out."""
     volume = demand[paths["shipment"]]
     program = Program()
     use = program.variables(volume * paths["rate"])
@@ -65,6 +68,5 @@ def allocate_by_solver(paths: Records, capacity: Floats, demand: Floats) -> NDAr
     fits = program.rows(len(capacity), high=capacity)
     for leg in (paths["inbound"], paths["outbound"]):
         program.add(fits[leg[leg != SPOT]], use[leg != SPOT], volume[leg != SPOT])
-    values = program.solve().values
-    assert values is not None, "the spot market is always open"
-    return np.flatnonzero(values)
+    values, _, _, optimal = program.solve(seconds)
+    return np.flatnonzero(values) if optimal and values is not None else None
