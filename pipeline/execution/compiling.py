@@ -5,11 +5,13 @@ compiled by the first, and the others find it in the cache.
 """
 
 import contextlib
+import importlib
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
+from functools import partial
 from typing import Any, NamedTuple
 
 from numba.core import event
@@ -63,8 +65,11 @@ def compiling_shown() -> Iterator[None]:
         yield
 
 
-def fill_cache(pieces: Sequence[Piece], local: Local) -> None:
-    """Compile these pieces, engines first. A failure is left for the runs themselves to report."""
+def fill_cache(pieces: Sequence[Piece], local: Local, keep_helpers: bool = False) -> None:
+    """Compile these pieces, engines first. A failure is left for the runs themselves to report.
+
+    With `keep_helpers`, the helpers will go on to do the runs.
+    """
     todo = deque(sorted(pieces, key=lambda piece: piece.policy is not None))
     rehearsed, done = deque[Piece](), list[Piece]()
     helpers: list[Future[None]] = []
@@ -91,10 +96,21 @@ def fill_cache(pieces: Sequence[Piece], local: Local) -> None:
     try:
         with event.install_listener("numba:compile", _OnCompile(recruit)):
             work(lambda function, *arguments: function(*arguments))
+        # One large policy outlasts the rest. Meanwhile this core does what would have to follow.
+        chores = [partial(local.call, warm_up, p.day, p.policy) for p in done if p.policy]
+        for chore in [*(chores if keep_helpers else ()), _load_plotting]:
+            if not all(helper.done() for helper in helpers):
+                with contextlib.suppress(Exception):
+                    chore()
         for helper in helpers:
             helper.result()
     finally:
         abandoned.set()
+
+
+def _load_plotting() -> None:
+    """The first time, Matplotlib also lists the machine's fonts."""
+    importlib.import_module("matplotlib.figure")
 
 
 def _take(queue: deque[Piece]) -> Piece | None:

@@ -215,6 +215,6 @@ def _compile(
                 if isinstance(day := day or _first_day(scenario, seed), Day):
                     name = f"policy {policy.table['use']}" if policy else "the simulator"
                     pieces.append(Piece(name, day, policy and policy.build()))
-    fill_cache(pieces, executor.local)
+    fill_cache(pieces, executor.local, keep_helpers=executor.adaptive)
     if not executor.adaptive:
         executor.local.dismiss()
