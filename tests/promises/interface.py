@@ -154,7 +154,8 @@ def object_entries(name, value, exported):
         elif is_model(value) and "__init__" not in vars(value):
             yield from settings_entries(name, value)
         elif not issubclass(value, Exception):
-            yield name, signature_facts(value)
+            # A model that has never been made does not yet show its own signature.
+            yield name, signature_facts(value.__init__ if is_model(value) else value)
         yield from class_entries(name, value, exported)
     elif inspect.isfunction(value):
         yield name, signature_facts(value)
