@@ -21,9 +21,6 @@ Records = Any
 Record = Any
 """One row of `Records`. It is a reference: writing a field writes the array."""
 
-int64 = cast(Callable[[Any], int], np.int64)
-"""Widens a narrow integer in a kernel, so that what it is passed to is compiled only once."""
-
 _signatures: dict[Hashable, tuple[Any, ...]] = {}
 
 
@@ -49,6 +46,7 @@ def _stamp(module: str) -> str:
 def _compile(function: F, **options: Any) -> F:
     if cast(Any, config).DISABLE_JIT:
         return function
+    options.setdefault("forceinline", False)  # Numba would take it from the first caller.
     options |= {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     compiled = Kernel(function, {}, options)
     if Path(function.__code__.co_filename).is_file():  # not typed at a prompt
@@ -82,8 +80,7 @@ def inner(function: F) -> F:
 def pasted(function: F) -> F:
     """Have Numba paste a function into its callers instead of compiling it apart.
 
-    Each compiled function optimises all it calls again, so a thin layer over a large kernel costs
-    seconds. Under a `kernel` the pasted code counts references, as its caller does.
+    Under a `kernel` the pasted code may allocate, and counts references, as its caller does.
     """
     return _compile(function, inline="always")
 

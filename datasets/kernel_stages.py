@@ -19,6 +19,7 @@ from numba.core.registry import CPUDispatcher
 from numba.core.targetconfig import ConfigStack
 
 from .kernel_cache import KernelCache
+from .kernel_tuples import borrowed, borrows, owned
 
 _WRAPPERS = ("_ZN7cpython", "cfunc.")  # how Python and C call compiled code
 _ENVIRONMENT = "_ZN08NumbaEnv"
@@ -33,11 +34,17 @@ class _Unlinked(JITCodeLibrary):
         return any(each.name.startswith(_WRAPPERS) for each in self._final_module.functions)
 
     def _optimize_functions(self, ll_module: Any) -> None:
+        """Only tidy up. Numba's own passes unroll loops, and the entry then inlines every copy."""
         ll_module.data_layout = self._codegen._data_layout
         for function in ll_module.functions:
             if not function.is_declaration:
-                passes, builder = self._codegen._function_pass_manager()
-                passes.run(function, builder)
+                passes = llvm.create_new_function_pass_manager()
+                passes.add_sroa_pass()
+                passes.add_mem_copy_opt_pass()  # The next would copy a row byte by byte.
+                passes.add_instruction_combine_pass()
+                passes.add_simplify_cfg_pass()
+                passes.add_refprune_pass()
+                passes.run(function, self._codegen._pass_builder())
 
     def _optimize_final_module(self) -> None:
         if self._callable():
@@ -107,13 +114,27 @@ class _Body(_Cached):
                 gc.enable()
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
-        """Numba would compile one version for `f(0)`, one for `f(1)` and one for `f(n)`."""
         folded = self._compiler.fold_argument_types(args, kws)[1]
-        constants = types.IntegerLiteral, types.BooleanLiteral
-        general = [types.unliteral(arg) if isinstance(arg, constants) else arg for arg in folded]
-        with contextlib.suppress(errors.TypingError):  # It needs the constant: a tuple's index.
-            return super().get_call_template(tuple(general), {})
-        return super().get_call_template(args, kws)
+        return super().get_call_template(self.version_for(folded), {})
+
+    def version_for(self, args: Any) -> tuple[Any, ...]:
+        """Compile the most general version that takes these types, and return its own types."""
+        general = tuple(map(_general, args))
+        # It may need a tuple itself, to unpack or return it, or a constant, as a tuple's index.
+        for version in tuple(map(borrowed, general)), tuple(map(owned, general)):
+            with contextlib.suppress(errors.TypingError):
+                self.compile(version)
+                if not borrows(self.overloads[version].signature.return_type):
+                    return version
+        self.compile(version := tuple(map(owned, args)))
+        return version
+
+
+def _general(kind: Any) -> Any:
+    """Numba would compile one version for `f(0)`, one for `f(1)`, and one for each width of `n`."""
+    if types.unliteral(kind) in types.signed_domain:
+        return types.int64
+    return types.boolean if isinstance(kind, types.Boolean) else kind
 
 
 class Kernel(_Cached):
@@ -134,8 +155,7 @@ class Kernel(_Cached):
         self.body._cache = self._cache.of_bodies()
 
     def _entry(self, args: Any, return_type: Any) -> Any:
-        self.body.compile(tuple(args))
-        body, flags = self.body.overloads[tuple(args)], compiler.Flags()
+        body, flags = self.body.overloads[self.body.version_for(args)], compiler.Flags()
         self.targetdescr.options.parse_as_flags(flags, self.targetoptions)
         context = compiler._make_subtarget(self.targetctx, flags)
         library = context.codegen().create_library(body.library.name)
@@ -144,4 +164,7 @@ class Kernel(_Cached):
         with ConfigStack().enter(flags), context.push_code_library(library):
             context.create_cpython_wrapper(library, body.fndesc, body.environment, None)
         entry_point = context.get_executable(library, body.fndesc, body.environment)
-        return body._replace(library=library, entry_point=entry_point, metadata={})
+        signature = body.signature.replace(args=tuple(args))
+        return body._replace(
+            library=library, entry_point=entry_point, signature=signature, metadata={}
+        )

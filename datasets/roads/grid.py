@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import Records, inner, int64, kernel
+from ..jit import Records, inner, kernel
 
 FRAME = np.dtype([("corner", "c16"), ("cell", "f8"), ("columns", "i8"), ("rows", "i8")])
 SEGMENT = np.dtype([("start", "c16"), ("end", "c16")])
@@ -74,7 +74,7 @@ def nearest_segment(grid: Grid, place: complex) -> tuple[int, float, float]:
                     square = (away.real - share * along.real) ** 2
                     square += (away.imag - share * along.imag) ** 2
                     if square < least:
-                        least, best, best_share = square, int64(grid.members[at]), share
+                        least, best, best_share = square, grid.members[at], share
         if least <= (outside + (ring + inset) ** 2) * frame.cell**2:
             break
     return best, best_share, math.sqrt(least)

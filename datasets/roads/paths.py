@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..jit import Record, inner, int64
+from ..jit import Record, inner
 from .grid import nearest_segment
 from .hubs.hierarchy import ARRIVING, LEAVING
 from .hubs.labels import climb, meet, offer, spread_out
@@ -115,7 +115,7 @@ def _follow(layout: Layout, memory: Memory, node: int, left: float, end: Record)
             if lanes[lane].head != behind and lanes[lane].minutes <= left + _EQUAL:
                 minutes = lanes[lane].minutes + _minutes_left(layout, memory, lanes[lane].head)
                 if minutes < least:
-                    least, best = minutes, int64(lane)
+                    least, best = minutes, lane
                 if minutes <= left + _EQUAL:
                     break
         _add_piece(memory, best, 0.0, 1.0)

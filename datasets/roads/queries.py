@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import Record, Records, hot, inline, inner, int64
+from ..jit import Record, Records, hot, inline, inner
 from ..street_calls import address_of
 from .graph import NOMINAL_SPEED
 from .hubs.hierarchy import ARRIVING, LEAVING
@@ -88,7 +88,7 @@ def _route(space: int, network: int, a: complex, b: complex) -> tuple[complex, c
     if not trip.path:
         trip.path = find_path(layout, memory, a, b)
     start = join(layout, memory, a, LEAVING)
-    return start.foot, join(layout, memory, b, ARRIVING).foot, int64(trip.path)
+    return start.foot, join(layout, memory, b, ARRIVING).foot, trip.path
 
 
 @inner

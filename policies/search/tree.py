@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...datasets.jit import Record, Records, inline, inner, int64, pasted
+from ...datasets.jit import Record, Records, inline, inner, pasted
 
 POINT = np.dtype([("place", "c16"), ("item", "i8")])
 NODE = np.dtype(
@@ -124,7 +124,7 @@ def next_leaf(tree: Tree, size: int, place: complex) -> tuple[int, int]:
     size -= 1
     nodes, n = tree.nodes, tree.pending[size].node
     while nodes[n].child >= 0:
-        child = int64(nodes[n].child)
+        child = nodes[n].child
         low, high = distance_to(nodes[child], place), distance_to(nodes[child + 1], place)
         size, n = push(tree, 0, size, child + (low <= high), max(low, high)), child + (low > high)
     return n, size

@@ -70,6 +70,30 @@ def make(n):
 def count(n):
     return len(make(n))
 """
+NESTED = """
+from typing import NamedTuple
+import numpy as np
+from courierlab.datasets.jit import hot, inline
+
+class Table(NamedTuple):
+    rows: np.ndarray
+
+@hot
+def large(table, k):
+    return table.rows[k]
+
+@inline
+def small(table):
+    return large(table, 0) + large(table, table.rows[0])
+
+table = Table(np.array([1, 7], np.int32))
+assert small(table) == 8 and large(table, 1) == large(table, np.int8(1)) == 7
+
+def is_pasted(kernel):
+    version = next(iter(kernel.body.overloads.values()))
+    marks = version.library.get_function(version.fndesc.llvm_func_name).attributes
+    return b"alwaysinline" in b" ".join(marks)
+"""
 PLAIN = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_CACHE")}
 
 
@@ -90,6 +114,20 @@ def times_compiled(folder, processes, **variables):
 
 def test_two_processes_and_three_call_sites_compile_a_kernel_once(tmp_path):
     assert times_compiled(tmp_path, 2) == 1
+
+
+def nested(folder, expression):
+    command = [sys.executable, "-B", "-c", f"from nested import *; print({expression})"]
+    (folder / "nested.py").write_text(NESTED)
+    return subprocess.check_output(command, cwd=folder, env=PLAIN, text=True).split()
+
+
+def test_python_and_kernels_share_one_version_whatever_the_width_of_an_integer(tmp_path):
+    assert nested(tmp_path, "len(large.body.signatures)") == ["1"]
+
+
+def test_only_a_function_marked_inline_is_pasted_into_its_callers(tmp_path):
+    assert nested(tmp_path, "is_pasted(small), is_pasted(large)") == ["True", "False"]
 
 
 def test_a_read_only_install_caches_in_the_users_folder(tmp_path):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...jit import Record, Records, hot, inner, int64
+from ...jit import Record, Records, hot, inner
 from .heap import HEAP, pop, push
 
 LEAVING, ARRIVING = range(2)  # the two sides of a node: its lists are 2 * node + side
@@ -88,7 +88,7 @@ def _find_witnesses(work: _Work, start: int, avoided: int) -> None:
             seen = work.seen[arc.node]
             if seen.search != search or minutes < seen.minutes:
                 seen.minutes, seen.search = minutes, search
-                size = push(heap, size, minutes, int64(arc.node))
+                size = push(heap, size, minutes, arc.node)
                 if seen.wanted_by == search and minutes <= seen.to_beat:
                     seen.wanted_by = 0
                     if seen.to_beat == bound:
@@ -113,7 +113,7 @@ def _try_out(work: _Work, node: int) -> tuple[float, int]:
             if second.node != first.node:
                 seen = work.seen[second.node]
                 seen.to_beat, seen.wanted_by = first.minutes + second.minutes + _TIE, counts.search
-        _find_witnesses(work, int64(first.node), node)
+        _find_witnesses(work, first.node, node)
         for at in _arcs_of(work, node, LEAVING):
             second = work.arcs[at]
             if work.seen[second.node].wanted_by == counts.search:
@@ -131,7 +131,7 @@ def _try_out(work: _Work, node: int) -> tuple[float, int]:
 @inner
 def _link(work: _Work, shortcut: Record, side: int) -> None:
     """Put a shortcut in the list of one of its ends, in place of any slower arc."""
-    ends = int64(shortcut.tail), int64(shortcut.head)
+    ends = shortcut.tail, shortcut.head
     own, other, counts = work.lists[2 * ends[side] + side], ends[1 - side], work.counts[0]
     place = 0
     while place < own.count and work.arcs[own.first + place].node != other:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...jit import Records, hot, inner, int64
+from ...jit import Records, hot, inner
 from .heap import HEAP, pop, push
 from .hierarchy import Hierarchy
 
@@ -44,7 +44,7 @@ def offer(
     search: Search, label: Records, count: int, hub: int, minutes: float, metres: float
 ) -> int:
     """Put a hub in a label of `count` entries, unless it is there and nearer. Return the count."""
-    row = int64(search.rows[hub])
+    row = search.rows[hub]
     if row >= count or label[row].hub != hub:
         if minutes == math.inf:
             return count
@@ -62,7 +62,7 @@ def climb(labels: Labels, search: Search, side: int, label: Records, count: int)
     heap, size, queued, on_arcs = search.heap, 0, 0, True
     while True:
         while on_arcs and queued < count:  # The hubs of a stored label need no search of their own.
-            size = push(heap, size, -float(label[queued].hub), int64(queued))
+            size = push(heap, size, -float(label[queued].hub), queued)
             queued += 1
         if not size:
             return count
@@ -71,7 +71,7 @@ def climb(labels: Labels, search: Search, side: int, label: Records, count: int)
         span = labels.spans[2 * here.hub + side]
         for entry in labels.entries[span.first : span.end]:
             minutes, metres = here.minutes + entry.minutes, float(here.metres) + entry.metres
-            count = offer(search, label, count, int64(entry.hub), minutes, np.float64(metres))
+            count = offer(search, label, count, entry.hub, minutes, np.float64(metres))
 
 
 @inner
@@ -95,7 +95,7 @@ def meet(search: Search, label: Records) -> tuple[float, int]:
 @hot
 def _store(labels: Labels, search: Search, used: int, limit: int) -> tuple[int, int]:
     """Store more labels, until `limit` entries are used. Return the new `stored` and `used`."""
-    spans, entries, node = labels
+    spans, entries, node = labels.spans, labels.entries, labels.stored
     while node < len(search.rows) and used < limit:
         for side in range(2):
             label = entries[used:]
