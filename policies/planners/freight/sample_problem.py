@@ -14,11 +14,15 @@ from .model import Floats, path_model
 from .paths import feasible_paths
 
 RELAXED_ROUNDS = 3
+COSTING_SHARE = 0.1  # of the time limit, which costing a plan may take even once that has passed
 MAX_PATH_VARIABLES = 300_000  # Beyond this HiGHS does not finish even the root in minutes.
 
 
 class Candidate(NamedTuple):
-    """A plan, its exact mean cost on the sample, and what no plan can beat there."""
+    """A plan, its mean cost on the sample, and what no plan can beat there.
+
+    The cost is exact unless time ran out, and is then never too low.
+    """
 
     reserved: Reservations
     objective: float
@@ -37,15 +41,21 @@ def solve_sample(network: Network, demand: Floats, seconds: float, tolerance: fl
     paths = feasible_paths(network)
     plan, cost, bound = np.zeros(len(network.options), bool), math.inf, 0.0
 
-    def consider(reserved: Reservations) -> None:
+    def keep_if_best(reserved: Reservations) -> float:
         nonlocal plan, cost
-        found = float(evaluate(network, reserved, demand).cost.mean())
-        if bound < found * (1 - tolerance):
-            until = clock.now() + time_left() / 3
-            reserved = improve(network, paths, reserved, found, demand, until)
-            found = float(evaluate(network, reserved, demand).cost.mean())
+        allowed = max(time_left(), COSTING_SHARE * seconds)
+        found = float(evaluate(network, reserved, demand, seconds=allowed).cost.mean())
         if found < cost:
             plan, cost = reserved, found
+        return found
+
+    def consider(reserved: Reservations) -> None:
+        found = keep_if_best(reserved)
+        if bound < found * (1 - tolerance):
+            until = clock.now() + time_left() / 3
+            better = improve(network, paths, reserved, found, demand, until)
+            if not np.array_equal(better, reserved):
+                keep_if_best(better)
 
     def solved() -> bool:
         return bound >= cost * (1 - tolerance - 1e-7)

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from courierlab.datasets.freight.network import OPTION, SHIPMENT, SITE, Network
 from courierlab.datasets.freight.tables import read_network
 from courierlab.pipeline import plan_freight
 from courierlab.pipeline.studies.alnaggar.freight import TABLE_A1
-from courierlab.policies.planners.freight import bounds
+from courierlab.policies.planners.freight import bounds, evaluation, sample_problem
 from courierlab.policies.planners.freight.evaluation import evaluate
 from courierlab.policies.planners.freight.model import path_model
 from courierlab.policies.planners.freight.paths import feasible_paths
@@ -83,6 +84,18 @@ def test_compiled_allocation_equals_the_integer_solver_on_crowded_networks(seed)
     hurried = evaluate(network, plan, demand, steps=0, seconds=0)
     assert solver.proven.all() and not hurried.proven.any()
     assert (hurried.cost >= solver.cost * (1 - 1e-9)).all()
+
+
+def test_a_replication_out_of_time_does_not_wait_for_the_solver_to_cost_its_plan(monkeypatch):
+    rng, asked, solver = np.random.default_rng(0), [], evaluation.allocate_by_solver
+    network = random_network(rng, suppliers=3, customers=3, shipments=10)
+    demand = network.sample(rng, 4)
+    monkeypatch.setattr(sample_problem, "evaluate", partial(evaluate, steps=0))
+    monkeypatch.setattr(evaluation, "allocate_by_solver", lambda *a: asked.append(a) or solver(*a))
+    found = solve_sample(network, demand, seconds=0, tolerance=0)
+    assert not asked and not found.solved
+    exact = evaluate(network, found.reserved, demand, steps=0).cost.mean()
+    assert asked and found.bound <= exact <= found.objective * (1 + 1e-9)
 
 
 def test_bound_formulas_give_table_a2():
