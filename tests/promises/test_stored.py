@@ -144,3 +144,18 @@ def test_the_stored_table_trains_on_from_where_it_stopped(release):
     assert both.height == stored.height > untouched.height > 0
     assert (both["visits_now"] >= both["visits"]).all()
     assert (untouched["value"] == untouched["value_now"]).all()
+
+
+@pytest.mark.parametrize("release", SINCE_TWINS, indirect=True)
+def test_the_stored_model_trains_on_as_if_it_had_never_stopped(release):
+    settings = {"policy": "learned", "round_size": 2, "serial": True, "track": False}
+    curve = train("learned.toml", "values.parquet", iterations=12, **settings)
+    assert curve["paths"].to_list() == [0, 8, 12]
+    train("learned.toml", "unbroken.parquet", iterations=12, **settings)
+    state = ["latest", "counts", "moments"]
+    stored, resumed, unbroken = (
+        pl.read_parquet(file, columns=state)
+        for file in (release / "values.parquet", "values.parquet", "unbroken.parquet")
+    )
+    assert not resumed.equals(stored)
+    assert_frame_equal(resumed, unbroken, rel_tol=1e-6, abs_tol=1e-6)
