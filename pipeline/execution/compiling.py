@@ -68,7 +68,7 @@ def compiling_shown() -> Iterator[None]:
 def fill_cache(pieces: Sequence[Piece], local: Local, keep_helpers: bool = False) -> None:
     """Compile these pieces, engines first. A failure is left for the runs themselves to report.
 
-    With `keep_helpers`, the helpers will go on to do the runs.
+    With `keep_helpers`, the helpers stay to do the runs. Otherwise they are dismissed.
     """
     todo = deque(sorted(pieces, key=lambda piece: piece.policy is not None))
     rehearsed, done = deque[Piece](), list[Piece]()
@@ -104,6 +104,8 @@ def fill_cache(pieces: Sequence[Piece], local: Local, keep_helpers: bool = False
                     chore()
         for helper in helpers:
             helper.result()
+        if not keep_helpers:
+            local.dismiss()
     finally:
         abandoned.set()
 

@@ -216,5 +216,3 @@ def _compile(
                     name = f"policy {policy.table['use']}" if policy else "the simulator"
                     pieces.append(Piece(name, day, policy and policy.build()))
     fill_cache(pieces, executor.local, keep_helpers=executor.adaptive)
-    if not executor.adaptive:
-        executor.local.dismiss()

@@ -49,11 +49,13 @@ def test_a_helper_takes_a_policy_once_compiling_begins_and_not_before(tmp_path, 
     assert not local.helped and int(note.read_text()) == os.getpid()
     note.unlink()
     try:
-        fill_cache([Piece("one", DAY, Compiling()), Piece("other", DAY, Noting())], local)
-        (helper,) = (each._process.pid for each in local._helpers)
+        pieces = [Piece("one", DAY, Compiling()), Piece("other", DAY, Noting())]
+        fill_cache(pieces, local, keep_helpers=True)
+        helpers = [each._process.pid for each in local._helpers]
+        fill_cache([], local)
+        assert helpers and not any(map(psutil.pid_exists, helpers))
     finally:
         local.dismiss()
-    assert not psutil.pid_exists(helper)
     assert "2 of 2" in capsys.readouterr().err
 
 
