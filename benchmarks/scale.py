@@ -8,7 +8,6 @@ database, the statistics and the report all count. Except for `cold`, kernels ar
 
 import argparse
 import contextlib
-import itertools
 import json
 import multiprocessing
 import os
@@ -43,7 +42,8 @@ def usual(days):
 def replay_runs():
     """Have workers simulate 16 runs of each policy, and give those again in place of the rest.
 
-    They still write every row, and the driver does just what it would with real runs.
+    Their parts hold as many runs as real ones. Only the tables of orders and moves, which the
+    driver never opens, are cut to one run a part: they would fill the disk.
     """
     from courierlab.pipeline.execution import dispatching
 
@@ -58,7 +58,11 @@ def replay_runs():
                     own.extend(tasks.run_tasks(batch._replace(tasks=[task])))
                 yield own[int(task.run_id[:2], 16) % len(own)]
 
-        batches.run_tasks = replayed
+        def table(runs):
+            return whole(runs[:1] if "order_id" in runs[0][1] else runs)
+
+        whole = vars(batches).setdefault("whole", batches._table)
+        batches.run_tasks, batches._table = replayed, table
         return dispatching._do(shared, item)
 
     dispatching._do = do
@@ -162,43 +166,41 @@ def size(given):
 def driver(_):
     """What one more run of 3,000 orders costs the driver, in batches sized for a large cluster.
 
-    It is the difference between two jobs of replayed runs. What Ray's threads use in a driver
-    that waits depends on time and not on runs, so it is measured apart and taken off.
+    It is the difference between two jobs of replayed runs, from planning to the report, and counts
+    every thread of the driver. The median of three such differences is given.
     """
     from courierlab.pipeline import run
     from courierlab.pipeline.execution import batch_sizes
     from courierlab.pipeline.execution.executor import Executor
+    from courierlab.pipeline.storage import store
 
     replay_runs()
     batch_sizes.DRIVER_SECONDS *= CLUSTER / 2
-    with Executor(workers=2) as executor, tempfile.TemporaryDirectory() as scratch:
+
+    def spent(runs, keep):
+        with tempfile.TemporaryDirectory() as folder, watching() as seen:
+            started = time.process_time()
+            results = run(usual(runs // 4) | {"keep": keep}, folder, track=False)
+            whole = time.process_time() - started
+            return seen["cpu"], whole, results.lazy_runs.select("seconds").mean().collect().item()
+
+    with Executor(workers=2) as executor:
         list(executor.map(max, [1], shared=0))
-        folders = (Path(scratch, str(number)) for number in itertools.count())
-
-        def spent(runs, keep):
-            wall, cpu = time.perf_counter(), time.process_time()
-            with watching() as seen:
-                results = run(usual(runs // 4) | {"keep": keep}, next(folders), track=False)
-            whole = time.process_time() - cpu, time.perf_counter() - wall
-            return (seen["cpu"], seen["feeding"]), whole, results.runs["seconds"].mean()
-
         spent(80, "runs")
-        cpu = time.process_time()
-        time.sleep(20)
-        idle = (time.process_time() - cpu) / 20
-        print(f"A waiting driver uses {idle:.1%} of a core.")
-        for keep, counts in (("runs", (8000, 48_000)), ("moves", (4000, 12_000))):
-            (*small, _), (*large, work) = (spent(count, keep) for count in counts)
-            print(f'keep = "{keep}", {1000 * work:.0f} ms of simulating a run:')
-            for name, less, more in zip(("feeding", "whole job"), small, large, strict=True):
-                gross, wall = (
-                    (b - a) / (counts[1] - counts[0]) for a, b in zip(less, more, strict=True)
-                )
-                cost = gross - idle * wall
-                print(
-                    f"  {name}: {1e6 * cost:.1f} µs a run ({1e6 * gross:.1f} with the waiting); "
-                    f"projected, one core of the driver serves {(1 - idle) * work / cost:,.0f}"
-                )
+        for keep in ("runs", "moves"):
+            if keep == "moves":  # With all their rows, these parts would be too large to merge.
+                store.SMALL_BYTES = 0
+            turns = []
+            for _ in range(3):
+                (*less, _), (*more, work) = spent(20_000, keep), spent(220_000, keep)
+                turns.append([*((b - a) / 200_000 for a, b in zip(less, more, strict=True)), work])
+            feeding, whole, work = map(statistics.median, zip(*turns, strict=True))
+            print(
+                f'keep = "{keep}": a run takes {1000 * work:.0f} ms, and {1e6 * whole:.1f} µs of '
+                f"the driver ({1e6 * feeding:.1f} µs of that while feeding workers). Projected, "
+                f"one core of the driver serves {work / whole:,.0f}.",
+                flush=True,
+            )
 
 
 def command_times(arguments, folder, **variables):

@@ -53,6 +53,13 @@ class Units(NamedTuple):
     worlds: NDArray[Any] | None = None  # of each day, on a twin
 
 
+class Analysis(NamedTuple):
+    """Tables with the columns `COMPARISON` and `MEANS`."""
+
+    comparison: pl.DataFrame
+    means: pl.DataFrame
+
+
 def estimate(
     values: ArrayLike,
     level: float = LEVEL,
@@ -94,18 +101,28 @@ def _constant(sample: NDArray[np.float64]) -> bool:
     return bool(np.ptp(sample) <= 1e-9 * np.abs(sample).max())
 
 
-def _units(
-    values: NDArray[np.float64], days: NDArray[Any], worlds: NDArray[Any] | None = None
-) -> Units:
-    """Return the independent observations among runs sorted by day."""
-    known = np.isfinite(values)
-    values, days = values[known], days[known]
+class _Days:
+    """The days of some runs that are sorted by day. Every metric of those runs needs them."""
+
+    def __init__(self, days: NDArray[Any], worlds: NDArray[Any] | None) -> None:
+        first = np.ones(len(days), bool)
+        first[1:] = days[1:] != days[:-1]
+        self.of_run, self.worlds = np.cumsum(first) - 1, worlds
+        self.starts, self.sizes = np.flatnonzero(first), np.bincount(self.of_run)
+
+    def only(self, runs: NDArray[np.bool_]) -> "_Days":
+        return _Days(self.of_run[runs], None if self.worlds is None else self.worlds[runs])
+
+
+def _units(values: NDArray[np.float64], days: _Days) -> Units:
+    """Return the independent observations among some runs."""
+    if not (known := np.isfinite(values)).all():
+        values, days = values[known], days.only(known)
     if len(values) < 2:
         return Units(values, "days")
-    starts = np.flatnonzero(np.r_[True, days[1:] != days[:-1]])
-    if len(starts) > 1:
-        by_day = np.add.reduceat(values, starts) / np.diff(np.r_[starts, len(values)])
-        return Units(by_day, "days", None if worlds is None else worlds[known][starts])
+    if len(days.starts) > 1:
+        worlds = None if days.worlds is None else days.worlds[days.starts]
+        return Units(np.bincount(days.of_run, values) / days.sizes, "days", worlds)
     # Realisations of a day on which nothing is random are copies of one run.
     return Units(values[:1], "days") if _constant(values) else Units(values, "crowds")
 
@@ -113,12 +130,12 @@ def _units(
 def _minus(ours: NDArray[np.float64], theirs: NDArray[np.float64]) -> NDArray[np.float64]:
     with np.errstate(invalid="ignore"):
         difference = ours - theirs
-    return np.where(np.abs(difference) < ROUNDING * np.abs(ours), 0.0, difference)
+    difference[np.abs(difference) < ROUNDING * np.abs(ours)] = 0.0
+    return difference
 
 
-def _mean(values: NDArray[np.float64], days: NDArray[Any]) -> float | None:
-    units = _units(values, days)[0]
-    return float(units.mean()) if len(units) else None
+def _mean(units: Units) -> float | None:
+    return float(units.values.mean()) if len(units.values) else None
 
 
 def _worlds(runs: pl.DataFrame) -> NDArray[Any] | None:
@@ -138,7 +155,7 @@ def paired_days(ours: Frame, theirs: Frame | None, metric: str) -> Units:
     both = pairs.sort(keys).collect()
     values = both["ours"].to_numpy()
     values = values if theirs is None else _minus(values, both["theirs"].to_numpy())
-    return _units(values, both["day"].rle_id().to_numpy(), _worlds(both))
+    return _units(values, _Days(both["day"].rle_id().to_numpy(), _worlds(both)))
 
 
 def paired(ours: Frame, theirs: Frame | None, metric: str, level: float = LEVEL) -> Estimate:
@@ -157,13 +174,12 @@ def metric_columns(runs: Frame) -> list[str]:
 class _Group(NamedTuple):
     scenario: str
     policy: str
-    days: NDArray[Any]
+    days: _Days
     rows: NDArray[Any]  # of the runs table; -1 for a run that is missing
     baseline_rows: NDArray[Any]
-    worlds: NDArray[Any] | None
 
 
-def _groups(runs: pl.LazyFrame, baseline: str | None, failures: Frame | None) -> list[_Group]:
+def _groups(runs: pl.LazyFrame, baseline: str, failures: Frame | None) -> list[_Group]:
     """Pair each run with the baseline's. Names become numbers first, which take far less room."""
     keys = runs.select(*KEYS, _ANY_WORLD)
     count = keys.select(pl.len()).collect().item()
@@ -181,7 +197,7 @@ def _groups(runs: pl.LazyFrame, baseline: str | None, failures: Frame | None) ->
         return []
     worlds = keys.select(WORLD).collect() if WORLD in keys.collect_schema() else None
 
-    rows = np.arange(len(scenario), dtype=np.int32)
+    rows = np.arange(len(scenario))
     rows[count:] = -1
     place = (scenario.astype(np.int64) * len(names["day"]) + day) * len(names["crowd"]) + crowd
     policies, baseline_rows = names["policy"].to_list(), np.full_like(rows, -1)
@@ -197,10 +213,9 @@ def _groups(runs: pl.LazyFrame, baseline: str | None, failures: Frame | None) ->
         _Group(
             str(names["scenario"][int(scenario[own[0]])]),
             str(policies[policy[own[0]]]),
-            day[own],
+            _Days(day[own], None if worlds is None else _worlds(worlds[own])),
             rows[own],
             baseline_rows[own],
-            None if worlds is None else _worlds(worlds[own]),
         )
         for own in np.split(order, changes)
     ]
@@ -219,18 +234,6 @@ def _columns(
         block = runs.select(pl.col(name).cast(pl.Float64) for name in names[first : first + width])
         for column in block.collect():
             yield column.name, np.append(column.to_numpy(), np.nan)
-
-
-def means(runs: Frame, metrics: Sequence[str] | None = None, level: float = LEVEL) -> pl.DataFrame:
-    """Return the mean of each metric, with its interval, for each scenario and policy."""
-    groups, rows = _groups(runs.lazy(), None, None), []
-    for metric, values in _columns(runs.lazy(), metrics):
-        for group in groups:
-            units = _units(values[group.rows], group.days, group.worlds)
-            found = estimate(units.values, level, units.worlds, unmodelled=0.0)
-            if found.n:
-                rows.append((group.scenario, group.policy, metric, *found[:3], found.n))
-    return pl.DataFrame(rows, MEANS, orient="row").sort("scenario", "policy", maintain_order=True)
 
 
 def compare(
@@ -257,35 +260,61 @@ def compare(
         too. `over` says whether the `n` observations are days or crowds, and `pairs_lost` counts
         the policy's runs and failures that are in no pair.
     """
-    groups, rows = _groups(runs.lazy(), baseline, failures), []
+    return analyse(runs, baseline, metrics, failures, level).comparison
+
+
+def analyse(
+    runs: Frame,
+    baseline: str,
+    metrics: Sequence[str] | None = None,
+    failures: Frame | None = None,
+    level: float = LEVEL,
+) -> Analysis:
+    """Return what `compare` does and each policy's own means, from one pass over the runs."""
+    groups, comparison, means = _groups(runs.lazy(), baseline, failures), [], []
     for metric, values in _columns(runs.lazy(), metrics):
-        measured = {group.scenario for group in groups if np.isfinite(values[group.rows]).any()}
-        family = [_row(g, values, baseline, level) for g in groups if g.scenario in measured]
+        family, measured = [], set()
+        for group in groups:
+            own = _units(ours := values[group.rows], group.days)
+            if (found := estimate(own.values, level, own.worlds, unmodelled=0.0)).n:
+                means.append((group.scenario, group.policy, metric, *found[:3], found.n))
+                measured.add(group.scenario)
+            theirs = None if group.policy == baseline else values[group.baseline_rows]
+            keys = {"scenario": group.scenario, "policy": group.policy, "baseline": baseline}
+            family.append(keys | _against(ours, own, theirs, group.days, level))
+        family = [row for row in family if row["scenario"] in measured]
         adjusted = holm([np.nan if row["p_value"] is None else row["p_value"] for row in family])
         for row, p in zip(family, adjusted, strict=True):
-            rows.append(row | {"metric": metric, "p_adjusted": None if np.isnan(p) else p})
-    return pl.DataFrame(rows, COMPARISON).sort("scenario", "policy", maintain_order=True)
+            comparison.append(row | {"metric": metric, "p_adjusted": None if np.isnan(p) else p})
+    tables = pl.DataFrame(comparison, COMPARISON), pl.DataFrame(means, MEANS, orient="row")
+    return Analysis(*(table.sort("scenario", "policy", maintain_order=True) for table in tables))
 
 
-def _row(group: _Group, values: NDArray[np.float64], baseline: str, level: float) -> dict[str, Any]:
-    ours, theirs = values[group.rows], values[group.baseline_rows]
-    complete = np.isfinite(ours) & np.isfinite(theirs)
-    itself = group.policy == baseline
-    units, over, worlds = _units(ours if itself else _minus(ours, theirs), group.days, group.worlds)
-    found = (
-        Estimate(0.0, None, None, None, len(units)) if itself else estimate(units, level, worlds)
-    )
+def _against(
+    ours: NDArray[np.float64],
+    own: Units,
+    theirs: NDArray[np.float64] | None,
+    days: _Days,
+    level: float,
+) -> dict[str, Any]:
+    """Compare a policy's values, whose units are `own`, with the baseline's. None is itself."""
+    complete, units, base = np.isfinite(ours), own, own
+    found = Estimate(0.0, None, None, None, len(own.values))
+    if theirs is not None:
+        units = _units(_minus(ours, theirs), days)
+        found = estimate(units.values, level, units.worlds)
+        if not (complete := complete & np.isfinite(theirs)).all():
+            own = _units(np.where(complete, ours, np.nan), days) if found.n else own
+            theirs = np.where(complete, theirs, np.nan)
+        base = _units(theirs, days)
     return {
-        "scenario": group.scenario,
-        "policy": group.policy,
-        "baseline": baseline,
-        "mean": _mean(np.where(complete, ours, np.nan) if found.n else ours, group.days),
-        "baseline_mean": _mean(np.where(complete, theirs, np.nan), group.days),
+        "mean": _mean(own),
+        "baseline_mean": _mean(base),
         "difference": found.mean if found.n else None,
         "ci_low": found.low,
         "ci_high": found.high,
         "p_value": found.p,
         "n": found.n,
-        "over": over,
-        "pairs_lost": int(np.count_nonzero(~complete)),
+        "over": units.over,
+        "pairs_lost": len(complete) - int(np.count_nonzero(complete)),
     }

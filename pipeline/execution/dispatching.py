@@ -36,7 +36,6 @@ def dispatch(
     first = pl.col("pair").is_first_distinct()
     table = pl.concat([runs.table.filter(first), runs.table.filter(~first)])
     sizer = BatchSizer(table["pair"].to_numpy(), lambda: executor.slots)
-    writing = False  # whether workers have been seen to reach the store
 
     @functools.cache
     def blank(number: int) -> Task:
@@ -52,7 +51,7 @@ def dispatch(
             tasks = Tasks({number: blank(number) for number in set(pairs)}, pairs, *rest)
             destination = store.destination() if store and executor.spread else None
             yield template._replace(tasks=tasks, destination=destination)
-            if store and (group := store.to_merge() if writing else []):
+            if store and store.reached and (group := store.to_merge()):
                 yield _Merge(store.destination(), group)
 
     users_code = any("code" in p.inputs or "incumbent" in s.inputs for s, p in runs.pairs)
@@ -67,7 +66,6 @@ def dispatch(
             elif not isinstance(done, WorkerLost):
                 if isinstance(item.tasks, Tasks):
                     sizer.observe(item.tasks.pairs, done.seconds)
-                writing = writing or bool(done.staged)
                 yield item, done
             elif again := _narrowed(item, done):
                 suspects += again

@@ -1,7 +1,9 @@
 """A result folder, opened for reading."""
 
+import contextlib
 import html
 import os
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +16,8 @@ from ..analysis.checks import judge
 from ..storage.columns import KEYS, headline
 from ..storage.files import Folder
 from ..storage.parts import RESULTS
-from ..storage.store import FAILURES, KEY_TYPES, scan
+from ..storage.scanning import Reader
+from ..storage.store import FAILURES, KEY_TYPES
 from .manifest import Manifest
 from .variants import ScenarioVariant, open_scenario
 
@@ -36,7 +39,7 @@ class Results:
     def __init__(self, folder: Folder, manifest: Manifest, computed: int = 0) -> None:
         self.folder, self.manifest = folder, manifest
         self.computed = computed
-        self._scans: dict[str, pl.LazyFrame | None] = {}
+        self._reader = Reader(folder)
         self._scenarios: dict[str, ScenarioVariant] = {}
 
     @classmethod
@@ -89,9 +92,7 @@ class Results:
         Returns:
             A lazy frame, or None if the table was not kept.
         """
-        if table not in self._scans:
-            self._scans[table] = scan(self.folder, table)
-        return self._scans[table]
+        return self._reader.scan(table)
 
     @property
     def lazy_runs(self) -> pl.LazyFrame:
@@ -117,12 +118,14 @@ class Results:
         return pl.DataFrame(schema=FAILURES | {"command": pl.String})
 
     @cached_property
+    def _analysis(self) -> statistics.Analysis:
+        baseline, level = self.manifest.baseline, self.manifest.level
+        return statistics.analyse(self.lazy_runs, baseline, failures=self.failures, level=level)
+
+    @cached_property
     def comparison(self) -> pl.DataFrame:
         """Each policy's difference from the baseline, by scenario and metric."""
-        manifest = self.manifest
-        table = statistics.compare(
-            self.lazy_runs, manifest.baseline, failures=self.failures, level=manifest.level
-        )
+        manifest, table = self.manifest, self._analysis.comparison
         if manifest.stopping:  # Holm's correction knows nothing of repeated looks.
             adjusted = (pl.col("p_value") * manifest.shares).clip(upper_bound=1.0)
             table = table.with_columns(p_adjusted=adjusted)
@@ -151,17 +154,15 @@ class Results:
     @cached_property
     def means(self) -> pl.DataFrame:
         """Each policy's own means and their intervals."""
-        return statistics.means(self.lazy_runs, level=self.manifest.level)
+        return self._analysis.means
 
     @cached_property
     def checks(self) -> pl.DataFrame:
         """The outcomes of the acceptance checks."""
         manifest = self.manifest
         names = ([entry.name for entry in kind] for kind in (manifest.scenarios, manifest.policies))
-        means = self.means if manifest.checks else pl.DataFrame(schema=statistics.MEANS)
-        return judge(
-            manifest.checks, next(names), next(names), manifest.baseline, self.comparison, means
-        )
+        tables = self.comparison, self.means
+        return judge(manifest.checks, next(names), next(names), manifest.baseline, *tables)
 
     @property
     def status(self) -> int:
@@ -213,3 +214,18 @@ class Results:
         if world.found is not None and day not in world.found:
             raise InputError(f"Scenario {scenario} has no day {day!r}. {suggest(day, world.found)}")
         return world.day(DayKey(self.manifest.seed, day, crowd))
+
+
+@contextlib.contextmanager
+def read_through(results: Results, reader: Reader) -> Iterator[None]:
+    """Have results read their tables through another reader, for the length of a block."""
+    own, results._reader = results._reader, reader
+    try:
+        yield
+    finally:
+        results._reader = own
+
+
+def totals(results: Results, table: str, by: Sequence[str], where: pl.Expr) -> pl.DataFrame:
+    """Return `Reader.totals` of one of the results' tables."""
+    return results._reader.totals(table, by, where)

@@ -10,7 +10,9 @@ from ..execution.compiling import compiling_shown
 from ..execution.dispatching import merge_parts
 from ..execution.evaluation import Evaluation, Run, Runs, evaluate_runs
 from ..execution.executor import Executor
+from ..execution.gathering import gathered
 from ..experiments.experiment import Experiment
+from ..experiments.results import Results
 from ..experiments.variants import PolicyVariant, ScenarioVariant
 from ..storage.files import Folder
 from ..storage.store import Store
@@ -104,6 +106,13 @@ class Job(Generic[F]):
         """Set aside all stored runs but these, by default those asked for. Return how many."""
         wanted = pl.concat(self._used) if ids is None else ids
         return self._store.keep_only(wanted) if self._store else 0
+
+    def reading(self, results: Results) -> contextlib.AbstractContextManager[None]:
+        """Put the store's files in their final form, and have the workers help to read them."""
+        assert self._store is not None
+        merge_parts(self.executor, self._store)
+        self._store.compact()
+        return gathered(results, self._store, self.executor)
 
     def end_runs(self) -> None:
         """Free the cores and put the store's files in their final form. The lock stays."""

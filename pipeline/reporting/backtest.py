@@ -20,7 +20,7 @@ _PLOTS = 6
 
 def section(results: Results) -> Section | None:
     """Return the backtest, if any scenario's log has pickup or delivery times."""
-    table = by_run(results.runs)
+    table = by_run(results.lazy_runs)
     if table.is_empty():
         return None
     blocks: list[Any] = [_shown(table)]
@@ -56,7 +56,7 @@ def _shown(table: pl.DataFrame) -> pl.DataFrame:
     return table.rename(lambda name: name.replace("_", " ").capitalize())
 
 
-def by_run(runs: pl.DataFrame) -> pl.DataFrame:
+def by_run(runs: pl.LazyFrame) -> pl.DataFrame:
     """Return logged and simulated means over days, beside the share delivered."""
     parts = [
         runs.drop_nulls(f"observed_{metric}")
@@ -69,9 +69,11 @@ def by_run(runs: pl.DataFrame) -> pl.DataFrame:
             delivered=(100 * pl.col("delivered_share").mean()).round(2).cast(pl.String) + "%",
         )
         for label, metric in _MEANS.items()
-        if f"observed_{metric}" in runs.columns
+        if f"observed_{metric}" in runs.collect_schema()
     ]
-    return pl.concat(parts).sort("scenario", "time", "policy") if parts else pl.DataFrame()
+    return (
+        pl.concat(parts).sort("scenario", "time", "policy").collect() if parts else pl.DataFrame()
+    )
 
 
 def by_order(orders: pl.LazyFrame) -> pl.DataFrame:

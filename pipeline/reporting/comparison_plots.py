@@ -125,7 +125,9 @@ def room_to_improve(results: Results, verdict: Verdict) -> Section | None:
     if not shown:
         return None
     runs = results.lazy_runs.filter(pl.col("policy").is_in(list(shown)), scenario=verdict.scenario)
-    by_day = runs.group_by("day", "policy").agg(pl.col(actual, bound).mean()).collect()
+    days = runs.select(pl.col("day").unique().bottom_k(MAX_DAYS + 1)).collect().to_series()
+    first = runs.filter(pl.col("day").is_in(days.implode()))
+    by_day = first.group_by("day", "policy").agg(pl.col(actual, bound).mean()).collect()
     floor = by_day.group_by("day").agg(pl.col(bound).mean()).sort("day").head(MAX_DAYS)
     made, ax = figure(size=(10, 3.6))
     x = np.arange(floor.height)
@@ -150,7 +152,7 @@ def room_to_improve(results: Results, verdict: Verdict) -> Section | None:
             if reached >= least
             else ", less than that only because it leaves some orders undelivered."
         )
-        + (f" The first {MAX_DAYS} days are shown." if by_day["day"].n_unique() > MAX_DAYS else "")
+        + (f" The first {MAX_DAYS} days are shown." if len(days) > MAX_DAYS else "")
     )
     return Section("How much is left to gain", text, [made])
 

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from ..experiments.results import Results
+from ..experiments.results import Results, totals
 from .comparison_plots import legend, series
 from .page import Section
 from .plots import GRID, figure, plain
@@ -19,12 +19,8 @@ def _totals(
     results: Results, verdict: Verdict, table: str, by: list[str], policies: list[str]
 ) -> pl.DataFrame:
     """Sum a table's counts over all days and crowds."""
-    rows = results.scan(table)
-    if rows is None:
-        return pl.DataFrame()
-    own = rows.filter(pl.col("policy").is_in(policies), scenario=verdict.scenario).drop("crowd")
-    totals = own.group_by("policy", *by).agg(pl.selectors.numeric().exclude(by).sum())
-    return totals.sort("policy", *by).collect(engine="streaming")
+    own = pl.col("policy").is_in(policies) & (pl.col("scenario") == verdict.scenario)
+    return totals(results, table, ["policy", *by], own)
 
 
 def service_by_hour(results: Results, verdict: Verdict) -> Section | None:

@@ -1,6 +1,7 @@
 """Say in plain words who won in each scenario, and whether that is beyond noise."""
 
 import math
+import weakref
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,9 +35,15 @@ class Verdict:
     table: pl.DataFrame
 
 
+_given: weakref.WeakKeyDictionary[Results, list[Verdict]] = weakref.WeakKeyDictionary()
+
+
 def verdicts(results: Results) -> list[Verdict]:
     """Return the verdicts on the first `MAX_SCENARIOS` scenarios."""
-    return [_verdict(results, entry.name) for entry in results.manifest.scenarios[:MAX_SCENARIOS]]
+    if results not in _given:  # The records, the page and the terminal all ask.
+        scenarios = results.manifest.scenarios[:MAX_SCENARIOS]
+        _given[results] = [_verdict(results, entry.name) for entry in scenarios]
+    return _given[results]
 
 
 def _verdict(results: Results, scenario: str) -> Verdict:

@@ -15,14 +15,17 @@ from .verdict import Verdict
 MAX_ZONES = 20
 MAX_POLICIES = 6
 HEAT = ("#f4f1ea", "#fbc576", "#e8663c")
+SHARES = {"fulfilment": "Fulfilled demand (%)", "matched_drivers": "Free drivers matched (%)"}
 
 
 def zone_service(results: Results, verdict: Verdict) -> Figure | None:
     """Return a scenario's service by zone, or None if it has no zones."""
     table = results.scan("zones")
-    if table is None or (own := table.filter(scenario=verdict.scenario).collect()).is_empty():
+    if table is None:
         return None
-    return service_by_zone(own, verdict.policies[:MAX_POLICIES])
+    zones = table.filter(scenario=verdict.scenario).group_by("policy", "zone")
+    own = zones.agg(pl.sum("orders"), pl.mean(*SHARES)).collect(engine="streaming")
+    return service_by_zone(own, verdict.policies[:MAX_POLICIES]) if own.height else None
 
 
 def service_by_zone(table: pl.DataFrame, policies: Sequence[str]) -> Figure:
@@ -31,12 +34,11 @@ def service_by_zone(table: pl.DataFrame, policies: Sequence[str]) -> Figure:
     zones = busiest.sort("orders", "zone", descending=True).select("zone").head(MAX_ZONES)
     rows = np.arange(zones.height)
     made, axes = figure(1, 2, size=(9, 1.3 + 0.36 * zones.height), sharey=True)
-    titles = {"fulfilment": "Fulfilled demand (%)", "matched_drivers": "Free drivers matched (%)"}
     height = 0.8 / len(policies)
     for index, policy in enumerate(policies):
-        means = table.filter(policy=policy).group_by("zone").agg(pl.mean(*titles))
+        means = table.filter(policy=policy).group_by("zone").agg(pl.mean(*SHARES))
         means = zones.join(means, on="zone", how="left", maintain_order="left")
-        for ax, (column, title) in zip(axes, titles.items(), strict=True):
+        for ax, (column, title) in zip(axes, SHARES.items(), strict=True):
             at, values = rows - 0.4 + (index + 0.5) * height, means[column].to_numpy()
             ax.barh(at, values, height, color=colour(index), label=plain(policy))
             ax.set(xlabel=title, xlim=(0, 100), ylim=(zones.height - 0.5, -0.5))

@@ -213,9 +213,13 @@ class Folder:
     def move(self, name: str, to: str) -> None:
         """Give a file another name, replacing any file that has it."""
         self._check_lock()
-        if self.local:
+        try:
+            self.system.move(self.path(name), self.path(to))
+        except FileNotFoundError:
+            if not self.local:
+                raise
             (self.local / to).parent.mkdir(parents=True, exist_ok=True)
-        self.system.move(self.path(name), self.path(to))
+            self.system.move(self.path(name), self.path(to))
 
     def write_bytes(self, name: str, data: bytes) -> None:
         """Write a file atomically."""

@@ -53,10 +53,10 @@ class Part:
         return [self.file(table) for table in sorted(self.sizes, key=lambda t: t != "runs")]
 
 
-def table_files(folder: Folder, table: str) -> list[str]:
-    """Return the names of the current files of a table."""
-    names = folder.listing(table, recursive=False)
-    return sorted(name for name in names if _PART.fullmatch(name.rpartition("/")[2]))
+def table_files(folder: Folder, table: str) -> dict[str, int]:
+    """Return the size in bytes of each current file of a table, in the order of their names."""
+    files = sorted(folder.listing(table, recursive=False).items())
+    return {name: info.size for name, info in files if _PART.fullmatch(info.base_name)}
 
 
 def recover(folder: Folder) -> list[Part]:

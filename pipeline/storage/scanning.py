@@ -1,6 +1,7 @@
 """Reading a table of a result folder without holding all of it."""
 
-from collections.abc import Iterator
+import io
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import polars as pl
@@ -12,6 +13,50 @@ from .parts import RESULTS, stack
 
 FILES_AT_ONCE = 8
 
+Query = Callable[[pl.LazyFrame], pl.LazyFrame]
+
+
+class Reader:
+    """The tables of a result folder. The files of each are listed once."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+        self._scans: dict[str, pl.LazyFrame | None] = {}
+
+    def scan(self, table: str) -> pl.LazyFrame | None:
+        """Return a table, unread, or None if the folder has no such table."""
+        if table not in self._scans:
+            self._scans[table] = self._open(table)
+        return self._scans[table]
+
+    def totals(self, table: str, by: Sequence[str], where: pl.Expr) -> pl.DataFrame:
+        """Sum the counts in some of a table's rows, over all that share the columns `by`."""
+        rows = self._summable(table, by, where)
+        if rows is None:
+            return pl.DataFrame()
+        return summed(by, rows).sort(by).collect(engine="streaming")
+
+    def _open(self, table: str) -> pl.LazyFrame | None:
+        return scan(self.folder, table)
+
+    def _summable(self, table: str, by: Sequence[str], where: pl.Expr) -> pl.LazyFrame | None:
+        rows = self.scan(table)
+        return None if rows is None else rows.filter(where)
+
+
+def summed(by: Sequence[str], rows: pl.LazyFrame) -> pl.LazyFrame:
+    """Sum each column of counts. The sums of some rows can be summed again with those of others."""
+    return rows.group_by(by).agg(pl.selectors.numeric().exclude("crowd", *by).sum())
+
+
+def extract(folder: Folder, names: Sequence[str], query: Query) -> bytes:
+    """Return what a query makes of some files of a table, as the content of one Parquet file."""
+    sink = io.BytesIO()
+    query(_scan_files(folder, names)).collect(engine="streaming").write_parquet(
+        sink, compression="lz4"
+    )
+    return sink.getvalue()
+
 
 def layout(folder: Folder, name: str) -> tuple[pl.Schema, int]:
     """Return the columns that a file has once it is read, and the version it is stored in."""
@@ -22,9 +67,11 @@ def layout(folder: Folder, name: str) -> tuple[pl.Schema, int]:
 
 def scan(folder: Folder, table: str) -> pl.LazyFrame | None:
     """Return a table of a result folder, or None if it has no such table."""
-    names = parts.table_files(folder, table)
-    if not names:
-        return None
+    names = list(parts.table_files(folder, table))
+    return _scan_files(folder, names) if names else None
+
+
+def _scan_files(folder: Folder, names: Sequence[str]) -> pl.LazyFrame:
     layouts = folder.each(lambda name: layout(folder, name), names)
     if folder.local and all(each == (layouts[0][0], RESULTS.version) for each in layouts):
         paths = [folder.path(name) for name in names]

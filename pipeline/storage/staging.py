@@ -10,6 +10,7 @@ from .. import privacy
 from . import parts
 from .files import Folder
 from .parts import Part, Tables
+from .scanning import Query, extract
 
 _out_of_reach: set[str] = set()  # by marker: finding out can take seconds, so it is done once
 
@@ -53,6 +54,12 @@ class Destination(NamedTuple):
         """Stage one part in place of several, or return None if the driver must."""
         with contextlib.suppress(OSError, InputError):
             return parts.stage_merged(self._folder(), group)
+        return None
+
+    def extract(self, names: Sequence[str], query: Query) -> bytes | None:
+        """Do as `scanning.extract` does, or return None if the driver must."""
+        with contextlib.suppress(OSError, InputError):
+            return extract(self._folder(), names, query)
         return None
 
     def _folder(self) -> Folder:

@@ -34,10 +34,14 @@ class Store:
     """Writes runs to a folder, which it locks for the length of a `with` block.
 
     All current files of a table have the same columns, so that any reader can take them together.
+
+    Attributes:
+        reached: Whether a worker has been seen to reach the folder.
     """
 
     def __init__(self, folder: Folder | str | os.PathLike[str]) -> None:
         self.folder = folder if isinstance(folder, Folder) else Folder(folder)
+        self.reached = False
         self._parts: dict[Part, pl.Series | None] = {}  # with their ids, once those are read
         self._small: list[Part] = []  # current, and free to be merged
         self._schemas: dict[str, pl.Schema] = {}
@@ -118,6 +122,7 @@ class Store:
 
     def adopt(self, staged: Staged) -> None:
         """Take the rows that a worker has written."""
+        self.reached = True
         if staged.layout == self._layout:
             self._change([], staged.part, lambda: parts.publish(self.folder, staged.part))
         else:  # The tables have gained columns since.

@@ -86,19 +86,18 @@ def run(
             _keep_only(job)
         else:
             rounds = [do(runs)]
-        job.end_runs()
         failures = pl.concat([pl.DataFrame(schema=FAILURES), *(done.failures for done in rounds)])
-        folder.write_table(FAILURES_FILE, _with_commands(failures, experiment), RESULTS)
-        manifest.finished = True
-        manifest.write(folder)
-        results = Results(folder, manifest, job.computed)
-        files = summarise(results)
-        if track:
-            track_results(job.tracker, results, experiment.params(), files)
-        if report:
-            with job.tracker.sending():
-                page = write_page(results)
-            job.tracker.artifact(REPORT, page)
+        with job.reading(results := Results(folder, manifest, job.computed)):
+            folder.write_table(FAILURES_FILE, _with_commands(failures, experiment), RESULTS)
+            manifest.finished = True
+            manifest.write(folder)
+            files = summarise(results)
+            if track:
+                track_results(job.tracker, results, experiment.params(), files)
+            if report:
+                with job.tracker.sending():
+                    page = write_page(results)
+                job.tracker.artifact(REPORT, page)
     return results
 
 

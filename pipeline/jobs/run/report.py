@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ....datasets.errors import count
+from ...execution.executor import Executor
+from ...execution.gathering import gathered
 from ...experiments.manifest import Manifest
 from ...experiments.results import FAILURES_FILE, Results
 from ...progress import notice
@@ -39,10 +41,12 @@ def report(folder: PathLike, *, track: bool = True) -> Results | None:
         Manifest.read(place)  # before the lock creates the folder
     with place.lock():
         if not other_job:
-            with Store(place):  # It clears up after a killed command.
-                results = Results(place, Manifest.read(place))
-            summarise(results)
-            write_page(results)
+            results = Results(place, Manifest.read(place))
+            with Store(place) as store:  # It clears up after a killed command.
+                store.compact()
+                with gathered(results, store, Executor(serial=True)):
+                    summarise(results)
+                    write_page(results)
         if track and (sent := resend(place)):
             notice(f"Sent MLflow the records of {count(sent, 'earlier job')}.")
     return results

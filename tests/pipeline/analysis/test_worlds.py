@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from courierlab.pipeline.analysis.statistics import compare, estimate, means, metric_columns
+from courierlab.pipeline.analysis.statistics import analyse, estimate, metric_columns
 from courierlab.pipeline.analysis.stopping import Race, Stopping
 
 
@@ -53,7 +53,7 @@ def test_a_world_column_widens_its_own_scenario_alone_and_is_no_metric():
         for policy, sign in (("a", 0), ("b", 1))
     )
     assert metric_columns(runs) == ["wait"]
-    for table in (compare(runs, "a"), means(runs)):
+    for table in analyse(runs, "a"):
         plain, twin = table.filter(policy="b").select(pl.col("ci_high") - pl.col("ci_low"))[:, 0]
         assert plain == pytest.approx(2 * (estimate(values).high - values.mean()))
         assert twin > 5 * plain

@@ -81,7 +81,7 @@ def test_the_backtest_finds_a_known_gap(tmp_path):
         )
 
     first = simulated("first", as_text(rows))
-    assert by_run(first.runs).is_empty()
+    assert by_run(first.lazy_runs).is_empty()
     times = first.scan("orders").sort("order_id").select("picked_up_at", pl.col("delivered_at") + 3)
     logged = [[NOON + timedelta(minutes=m - 720) for m in row] for row in times.collect().rows()]
     content = as_text(
@@ -89,7 +89,7 @@ def test_the_backtest_finds_a_known_gap(tmp_path):
         [*HEADER, "picked_up_at", "delivered_at"],
     )
     second = simulated("second", content)
-    assert by_run(second.runs)["gap"].to_list() == pytest.approx([-3, 0], abs=1e-4)
+    assert by_run(second.lazy_runs)["gap"].to_list() == pytest.approx([-3, 0], abs=1e-4)
     errors = dict(by_order(second.scan("orders")).select("time", "error").rows())
     assert errors == pytest.approx(
         {"click-to-door": 3, "pickup to door": 3, "placed to pickup": 0}, abs=1e-4
