@@ -1,16 +1,16 @@
 """What a worker does with a batch of runs. A run that fails takes no other with it."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
+import polars as pl
 
 from ...workers.outcome import Columns, Outcome
+from ..storage.columns import as_series
+from ..storage.parts import Tables, stack, stack_tables
+from ..storage.staging import Staged
 from .tasks import Batch, Failure, Task, run_tasks
-
-if TYPE_CHECKING:
-    from ..storage.staging import Staged
 
 COUNTS = ("orders", "delivered", "late_orders")
 PART_BYTES = 128 << 20  # of rows in memory, after which a worker writes them
@@ -19,14 +19,14 @@ PART_BYTES = 128 << 20  # of rows in memory, after which a worker writes them
 class BatchResult(NamedTuple):
     """The results of a batch. A run's rows are either in `tables` or in a staged part."""
 
-    tables: dict[str, pa.Table]
+    tables: Tables
     failures: dict[int, Failure]  # by position in the batch
     seconds: list[float]  # what each run cost, without compiling
-    staged: "Sequence[Staged]" = ()
+    staged: Sequence[Staged] = ()
 
 
 def run_batch(_: None, batch: Batch) -> BatchResult:
-    """Simulate a batch. Rows that its destination does not take return as Arrow tables."""
+    """Simulate a batch. Rows that its destination does not take come back in the result."""
     tasks = list(batch.tasks)
     plain = batch._replace(tasks=tasks, destination=None)
     if batch.isolated or batch.time_limit:
@@ -45,33 +45,22 @@ def run_batch(_: None, batch: Batch) -> BatchResult:
             else:
                 yield tasks[position], result
 
-    staged, kept = [], dict[str, list[pa.Table]]()
+    staged, kept = [], []
     for tables in _parts(outcomes()):
-        if batch.destination and (part := batch.destination.stage(_frames(tables))):
+        if batch.destination and (part := batch.destination.stage(tables)):
             staged.append(part)
         else:
-            for name, table in tables.items():
-                kept.setdefault(name, []).append(table)
-    return BatchResult({name: _joined(own) for name, own in kept.items()}, failures, costs, staged)
+            kept.append(tables)
+    return BatchResult(stack_tables(kept), failures, costs, staged)
 
 
-def _frames(tables: dict[str, pa.Table]) -> dict[str, Any]:
-    import polars as pl
-
-    return {name: pl.DataFrame(table) for name, table in tables.items()}
-
-
-def _joined(tables: Iterable[pa.Table]) -> pa.Table:
-    return pa.concat_tables(tables, promote_options="permissive")
-
-
-def _parts(outcomes: Iterable[tuple[Task, Outcome]]) -> Iterator[dict[str, pa.Table]]:
+def _parts(outcomes: Iterable[tuple[Task, Outcome]]) -> Iterator[Tables]:
     """Yield one table of each kind for as many runs at a time as `PART_BYTES` allows."""
     pieces: dict[str, dict[tuple[str, ...], list[tuple[Task, Any]]]] = {}
     size = 0
 
-    def tables() -> dict[str, pa.Table]:
-        return {name: _joined(map(_table, pieces.pop(name).values())) for name in list(pieces)}
+    def tables() -> Tables:
+        return {name: stack(map(_table, pieces.pop(name).values())) for name in list(pieces)}
 
     for task, outcome in outcomes:
         row = {name: (value,) for name, value in outcome.metrics.items()}
@@ -85,18 +74,17 @@ def _parts(outcomes: Iterable[tuple[Task, Outcome]]) -> Iterator[dict[str, pa.Ta
         yield tables()
 
 
-def _table(runs: list[tuple[Task, Columns]]) -> pa.Table:
+def _table(runs: list[tuple[Task, Columns]]) -> pl.DataFrame:
     """Stack the tables of runs that have the same columns, and put the keys in front."""
     lengths = [len(next(iter(columns.values()), ())) for _, columns in runs]
     owner = np.repeat(np.arange(len(runs)), lengths)
-    arrays = {
-        name: pa.array([task[position] for task, _ in runs]).take(owner)
+    table = [
+        pl.Series(name, [task[position] for task, _ in runs]).gather(owner)
         for position, name in enumerate(Task._fields[:5])
-    }
+    ]
     for name in runs[0][1]:
         values = np.concatenate([columns[name] for _, columns in runs])
         if name in COUNTS and values.dtype.kind == "f" and (values % 1 == 0).all():
             values = values.astype(np.int64)
-        text = pa.string() if values.dtype.kind in "OU" else None
-        arrays[name] = pa.array(values, text, from_pandas=True)
-    return pa.table(arrays)
+        table.append(as_series(name, values))
+    return pl.DataFrame(table)

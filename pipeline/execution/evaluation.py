@@ -138,15 +138,14 @@ def evaluate_runs(
         for batch, done in dispatch(executor, missing, Batch((), seed, keep, time_limit), store):
             if done.failures:
                 failures.append(_failures(batch, done, traced, store))
-            tables = {name: pl.DataFrame(table) for name, table in done.tables.items()}
             if store is None:
-                for name, frame in tables.items():
+                for name, frame in done.tables.items():
                     held.setdefault(name, []).append(frame)
             else:
                 for part in done.staged:
                     store.adopt(part)
-                if tables:
-                    store.add(tables)
+                if done.tables:
+                    store.add(done.tables)
                 unsaved += sum(done.seconds) if store.buffering else 0.0
                 if unsaved > FLUSH_SECONDS * executor.slots:
                     store.flush()

@@ -9,6 +9,7 @@ from ...datasets.day import Day
 from ...datasets.errors import InputError, suggest
 from ...datasets.randomness.streams import DayKey
 from ...workers.run import run_day
+from ..storage.columns import as_series
 from .results import Results
 from .variants import load_policy
 
@@ -67,9 +68,4 @@ def trips(results: Results, scenario: str, day: Day, crowd: int, policy: str) ->
 
 
 def _frame(columns: dict) -> pl.DataFrame:
-    return pl.DataFrame(
-        pl.Series(name, values.tolist(), pl.String)
-        if values.dtype == object
-        else pl.Series(name, values, nan_to_null=True)
-        for name, values in columns.items()
-    )
+    return pl.DataFrame(as_series(name, values) for name, values in columns.items())

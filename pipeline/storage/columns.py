@@ -1,6 +1,10 @@
 """What the columns of the result tables mean."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
+
+import polars as pl
+from numpy.typing import NDArray
 
 from ...workers.outcome import WORLD, Metric
 
@@ -25,6 +29,13 @@ def in_order(columns: Iterable[str]) -> list[str]:
     """Sort the columns of the runs table: keys, then metrics as they are catalogued."""
     rank = {name: place for place, name in enumerate([*KEYS, ID, WORLD, *known_metrics()])}
     return sorted(columns, key=lambda name: (rank.get(name, len(rank)), name))
+
+
+def as_series(name: str, values: NDArray[Any]) -> pl.Series:
+    """Return a column of a run's table as it is stored, with null for NaN and None."""
+    if values.dtype.kind in "OU":
+        return pl.Series(name, values.tolist(), pl.String)
+    return pl.Series(name, values, nan_to_null=True)
 
 
 def headline(present: Iterable[str], chosen: str | None) -> str | None:

@@ -21,7 +21,7 @@ from ..progress import notice
 from .formats import Format
 from .locks import LEASES, Lock, lock_for
 
-__all__ = ["Folder", "Format", "PathLike", "split"]
+__all__ = ["Folder", "Format", "PathLike", "as_parquet", "split"]
 
 PathLike = str | os.PathLike[str]
 T = TypeVar("T")
@@ -271,11 +271,7 @@ class Folder:
         """Write Parquet with its format, units and `about` as metadata. Return its size."""
         known = {column: unit for column, unit in (units or {}).items() if column in frame.schema}
         stamp = {**form.stamp(), "units": known, "about": dict(about or {})}
-        sink = pa.BufferOutputStream()
-        table = frame.to_arrow().replace_schema_metadata({METADATA: json.dumps(stamp)})
-        pq.write_table(table, sink, compression="zstd", row_group_size=1 << 17)
-        data = sink.getvalue().to_pybytes()
-        self.write_bytes(name, data)
+        self.write_bytes(name, data := as_parquet(frame, stamp))
         return len(data)
 
     def read_table(
@@ -295,7 +291,8 @@ class Folder:
         with self._undamaged(name), self._open(name) as file:
             parquet = pq.ParquetFile(file)
             version = form.check(_stamp(parquet), self.where(name))
-            return pl.DataFrame(parquet.schema_arrow.empty_table()).schema, version
+            # Arrow's own `empty_table` would import pandas.
+            return pl.DataFrame(pa.Table.from_batches([], parquet.schema_arrow)).schema, version
 
     @contextlib.contextmanager
     def lock(self) -> Iterator[None]:
@@ -340,6 +337,16 @@ class Folder:
                 f"{self.where(name)} is damaged, or not courierlab's: {error} "
                 "Remove it and run the command that wrote it again."
             ) from error
+
+
+def as_parquet(frame: pl.DataFrame, stamp: Any = None) -> bytes:
+    """Return the content of a table's file."""
+    sink = pa.BufferOutputStream()
+    table = frame.to_arrow().replace_schema_metadata({METADATA: json.dumps(stamp)})
+    # A dictionary of times or places doubles the work, and makes the file larger.
+    repeats: Any = [name for name, kind in frame.schema.items() if not kind.is_float()]
+    pq.write_table(table, sink, compression="zstd", row_group_size=1 << 17, use_dictionary=repeats)
+    return sink.getvalue().to_pybytes()
 
 
 def _stamp(parquet: Any) -> Any:

@@ -1,6 +1,5 @@
 """Reading a table of a result folder without holding all of it."""
 
-import io
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -8,7 +7,7 @@ import polars as pl
 from polars.io.plugins import register_io_source
 
 from . import parts
-from .files import Folder
+from .files import Folder, as_parquet
 from .parts import RESULTS, stack
 
 FILES_AT_ONCE = 8
@@ -51,11 +50,7 @@ def summed(by: Sequence[str], rows: pl.LazyFrame) -> pl.LazyFrame:
 
 def extract(folder: Folder, names: Sequence[str], query: Query) -> bytes:
     """Return what a query makes of some files of a table, as the content of one Parquet file."""
-    sink = io.BytesIO()
-    query(_scan_files(folder, names)).collect(engine="streaming").write_parquet(
-        sink, compression="lz4"
-    )
-    return sink.getvalue()
+    return as_parquet(query(_scan_files(folder, names)).collect(engine="streaming"))
 
 
 def layout(folder: Folder, name: str) -> tuple[pl.Schema, int]:

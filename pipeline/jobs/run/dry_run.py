@@ -5,8 +5,6 @@ import time
 from typing import Any, NamedTuple
 
 import polars as pl
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from ....datasets.randomness.streams import stream
 from ...execution.batches import run_batch
@@ -16,7 +14,7 @@ from ...execution.shared import Shared
 from ...execution.tasks import Batch, Task
 from ...experiments.experiment import Experiment, ExperimentLike, load_experiment
 from ...storage.columns import ID
-from ...storage.files import PathLike
+from ...storage.files import PathLike, as_parquet
 from ...storage.store import scan
 from .job import output_folder, planned_runs
 
@@ -118,12 +116,6 @@ def _sample(
     return samples, list(problems)
 
 
-def _bytes(table: pa.Table) -> float:
+def _bytes(table: pl.DataFrame) -> float:
     """Return what one run's rows add to a large file, whose headers they share."""
-
-    def written(rows: pa.Table) -> int:
-        sink = pa.BufferOutputStream()
-        pq.write_table(rows, sink, compression="zstd")
-        return sink.tell()
-
-    return written(table) - written(table.slice(0, 1)) + 6.0 * table.num_columns
+    return len(as_parquet(table)) - len(as_parquet(table.head(1))) + 6.0 * table.width
