@@ -124,7 +124,7 @@ def zone_of(travel: Travel, place: complex) -> int:
     return travel.zones[column, row]
 
 
-@hot
+@inline
 def _through_periods(travel: Travel, start: int, end: int, amount: float, at: float) -> float:
     """Return the minutes to cover `amount` (metres, trips or minutes) as the rate changes."""
     clock = at if 0.0 <= at < MINUTES_PER_DAY else at % MINUTES_PER_DAY  # the modulo is slow
