@@ -27,7 +27,7 @@ FEW_FILES = 8  # in a group: on disk, making one file of so few saves nothing
 
 @contextlib.contextmanager
 def gathered(results: Results, store: Store, executor: Executor) -> Iterator[None]:
-    """Have results read each file only once during a block. The store must be open and flushed."""
+    """Have results read in this way during a block. The store must be open and compacted."""
     with (
         tempfile.TemporaryDirectory(prefix="courierlab-") as scratch,
         read_through(results, _Gatherer(store, executor, Path(scratch))),
@@ -43,10 +43,11 @@ class _Gatherer(Reader):
         self.store, self.executor, self.scratch = store, executor, scratch
 
     def _open(self, table: str) -> pl.LazyFrame | None:
-        groups = _groups(files := table_files(self.folder, table) if table == "runs" else {})
-        if len(files) <= (FEW_FILES * len(groups) if self.folder.local else 0):
-            return super()._open(table)
-        return self._gather(groups, pl.LazyFrame.lazy)
+        if table == "runs" and (files := table_files(self.folder, table)):
+            groups = _groups(files)
+            if not self.folder.local or len(files) > FEW_FILES * len(groups):
+                return self._gather(groups, lambda rows: rows)
+        return super()._open(table)
 
     def _summable(self, table: str, by: Sequence[str], where: pl.Expr) -> pl.LazyFrame | None:
         if not self.store.reached or len(files := table_files(self.folder, table)) < 2:

@@ -71,9 +71,9 @@ def by_run(runs: pl.LazyFrame) -> pl.DataFrame:
         for label, metric in _MEANS.items()
         if f"observed_{metric}" in runs.collect_schema()
     ]
-    return (
-        pl.concat(parts).sort("scenario", "time", "policy").collect() if parts else pl.DataFrame()
-    )
+    if not parts:
+        return pl.DataFrame()
+    return pl.concat(parts).sort("scenario", "time", "policy").collect()
 
 
 def by_order(orders: pl.LazyFrame) -> pl.DataFrame:

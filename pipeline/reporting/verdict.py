@@ -99,7 +99,7 @@ def _line(
     for name in BESIDE:
         if row["metric"] != "fulfilment" and (other := rows.get((row["policy"], name))):
             line[describe(name).label] = amount(other["mean"], describe(name).unit)
-    return line | {"Crowds" if by_crowd else "Days": str(row["n"])}
+    return line | {"Crowds" if by_crowd else "Days": f"{row['n']:,}"}
 
 
 def _winner(results: Results, ranked: list[Row], metric: Metric) -> list[str]:
