@@ -229,24 +229,25 @@ def start(_):
     print(f"CPU: {usual[1]:.1f} s against {bare[1]:.1f} s")
 
 
+def cold_demo(root):
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("datasets", "policies", "workers", "pipeline"):
+            copy = Path(folder, "code", "courierlab", name)
+            shutil.copytree(root / name, copy, ignore=shutil.ignore_patterns("__pycache__"))
+        (copy.parent / "__init__.py").touch()
+        caches = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"), f"{folder}/cache")
+        wall, cpu = command_times(["demo"], folder, PYTHONPATH=f"{folder}/code", **caches)
+    print(f"{root}: {wall:.0f} s, and {cpu:.0f} s of CPU", flush=True)
+    return wall, cpu
+
+
 def cold(given):
-    """The demo with no kernels and no bytecode, from `--code` and then from `--base`."""
-    times = []
-    for root in filter(None, (given.code, given.base)):
-        with tempfile.TemporaryDirectory() as folder:
-            for name in ("datasets", "policies", "workers", "pipeline"):
-                copy = Path(folder, "code", "courierlab", name)
-                shutil.copytree(root / name, copy, ignore=shutil.ignore_patterns("__pycache__"))
-            (copy.parent / "__init__.py").touch()
-            caches = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"), f"{folder}/cache")
-            times.append(command_times(["demo"], folder, PYTHONPATH=f"{folder}/code", **caches))
-        print(f"{root}: {times[-1][0]:.0f} s, and {times[-1][1]:.0f} s of CPU", flush=True)
+    """The demo with no kernels and none of its own bytecode, from `--code` and `--base` in turn."""
+    roots = [*filter(None, (given.code, given.base))]
+    turns = [[cold_demo(root) for root in roots] for _ in range(3)]
     if given.base:
-        print(
-            "{:.2f}x the time, {:.2f}x the CPU".format(
-                *(a / b for a, b in zip(*times, strict=True))
-            )
-        )
+        wall, cpu = (statistics.median(new[k] / old[k] for new, old in turns) for k in (0, 1))
+        print(f"Median of the turns: {wall:.2f}x the time, {cpu:.2f}x the CPU")
 
 
 def workers(given):

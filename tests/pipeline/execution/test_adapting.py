@@ -24,13 +24,13 @@ def choosing(monkeypatch):
         monkeypatch.setattr(sys.modules["ray"], "is_initialized", lambda: False)
 
 
-def test_a_small_job_imports_neither_ray_nor_mlflow_and_is_tracked(tmp_path):
+def test_a_small_job_imports_no_ray_mlflow_or_pandas_and_is_tracked(tmp_path):
     folder = tmp_path / "a%20b what?"
     folder.mkdir()
     script = (
         "import sys; from courierlab.pipeline import run;"
         "from courierlab.pipeline.execution import executor; executor.RAY_SECONDS = 1e9;"
-        f"run({small()}, report=False); print({{'ray', 'mlflow'}} & set(sys.modules))"
+        f"run({small()}, report=False); print({{'ray', 'mlflow', 'pandas'}} & set(sys.modules))"
     )
     command = [sys.executable, "-c", script]
     done = subprocess.run(command, cwd=folder, env=own_environment(), capture_output=True)
