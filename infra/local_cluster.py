@@ -139,7 +139,8 @@ class Cluster:
             (self.folder / name).unlink(missing_ok=True)
 
     def _spawn(self, name: str, command: list[Any], variables: dict[str, str]) -> None:
-        inherited = {key: value for key, value in os.environ.items() if not key.startswith("RAY_")}
+        # Ray's variables in capitals may point at another cluster. The others only tune it.
+        inherited = {k: v for k, v in os.environ.items() if not (k[:4] == "RAY_" and k.isupper())}
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         with (self.folder / f"{name}.log").open("wb") as log:
             process = subprocess.Popen(

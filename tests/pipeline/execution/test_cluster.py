@@ -12,7 +12,7 @@ import psutil
 import pytest
 from polars.testing import assert_frame_equal
 
-from courierlab.pipeline import run
+from courierlab.pipeline import privacy, run
 from courierlab.pipeline.storage.files import Folder
 from courierlab.pipeline.tracking.mlflow_store import client
 from support.experiments import COMMAND, QUICK, assert_same_rows, write_experiment
@@ -59,7 +59,8 @@ def cluster(bucket, tmp_path_factory):
     """The cluster's folder and variables. Stopping must end all of it, and nothing else."""
     folder = tmp_path_factory.mktemp("cluster")
     with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as bystander:
-        control(folder, "start", "--nodes", "2")
+        with privacy.environment({"RAY_memory_usage_threshold": "0.97"}):
+            control(folder, "start", "--nodes", "2")
         try:
             state = json.loads((folder / "cluster.json").read_text())
             leaders = [psutil.Process(pid) for pid, _ in state["services"].values()]
@@ -90,6 +91,11 @@ def test_it_listens_on_loopback_and_wants_its_token(cluster):
     with requests.Session() as session:
         session.trust_env = False
         assert session.get(f"{environment['RAY_API_SERVER_ADDRESS']}/api/jobs/").status_code == 401
+
+
+def test_every_node_takes_the_limit_on_memory_that_it_was_started_under(cluster):
+    nodes = [each for each in cluster[2] if each.is_running() and each.name() == "raylet"]
+    assert [node.environ().get("RAY_memory_usage_threshold") for node in nodes] == ["0.97"] * 3
 
 
 JOBS = {
