@@ -273,16 +273,17 @@ def analyse(
     """Return what `compare` does and each policy's own means, from one pass over the runs."""
     groups, comparison, means = _groups(runs.lazy(), baseline, failures), [], []
     for metric, values in _columns(runs.lazy(), metrics):
-        family, measured = [], set()
-        for group in groups:
-            own = _units(ours := values[group.rows], group.days)
+        columns, family = [(group, values[group.rows]) for group in groups], []
+        measured = {group.scenario for group, ours in columns if np.isfinite(ours).any()}
+        for group, ours in columns:
+            if group.scenario not in measured:
+                continue
+            own = _units(ours, group.days)
             if (found := estimate(own.values, level, own.worlds, unmodelled=0.0)).n:
                 means.append((group.scenario, group.policy, metric, *found[:3], found.n))
-                measured.add(group.scenario)
             theirs = None if group.policy == baseline else values[group.baseline_rows]
             keys = {"scenario": group.scenario, "policy": group.policy, "baseline": baseline}
             family.append(keys | _against(ours, own, theirs, group.days, level))
-        family = [row for row in family if row["scenario"] in measured]
         adjusted = holm([np.nan if row["p_value"] is None else row["p_value"] for row in family])
         for row, p in zip(family, adjusted, strict=True):
             comparison.append(row | {"metric": metric, "p_adjusted": None if np.isnan(p) else p})

@@ -57,7 +57,7 @@ class _Gatherer(Reader):
     def _gather(self, groups: list[list[str]], query: Query) -> pl.LazyFrame:
         answers = ((names, None) for names in groups)
         if self.store.reached:
-            task = partial(_extract, query)
+            task = partial(Destination.extract, query=query)
             answers = self.executor.as_completed(task, groups, self.store.destination(), apart=True)
         paths = []
         for names, answer in answers:
@@ -65,10 +65,6 @@ class _Gatherer(Reader):
             here = not isinstance(answer, bytes)  # The worker was lost, or is cut off.
             path.write_bytes(extract(self.folder, names, query) if here else answer)
         return pl.scan_parquet(paths, glob=False, hive_partitioning=False)
-
-
-def _extract(query: Query, destination: Destination, names: Sequence[str]) -> bytes | None:
-    return destination.extract(names, query)
 
 
 def _groups(sizes: Mapping[str, int]) -> list[list[str]]:
