@@ -23,7 +23,7 @@ _RARE = {
     **dict.fromkeys(SLIPS, 4.0),
     **dict.fromkeys(("answer_minutes", "decline_chance", "courier_factor", "gathering"), 3.0),
     **dict.fromkeys(("refusal_share", "kitchen_minutes", "ready_unforeseen", "door_minutes"), 2.0),
-    **dict.fromkeys(("late_food_share", "overtime_minutes", "impatience"), 2.0),
+    **dict.fromkeys(("late_food_share", "impatience"), 2.0),
 }
 """What many cities lack altogether. Each is a uniform number to this power, within its range."""
 
@@ -105,10 +105,10 @@ def market_ranges(evidence: Evidence) -> dict[str, Range]:
         return {}
     rows = staying.stints.rows
     ranges = {**evidence.answers.ranges, "kitchen_minutes": (0.0, 8.0), "gathering": (0.0, 12.0)}
-    ranges |= {"overtime_minutes": (0.0, 70.0), "impatience": staying.impatience()}
-    ranges["shift_extra"] = (0.0, 0.0) if np.isfinite(rows["planned"]).all() else (-15.0, 35.0)
+    ranges |= {"overtime_minutes": (0.0, 90.0), "impatience": staying.impatience()}
+    ranges["shift_extra"] = (0.0, 0.0) if np.isfinite(rows["planned"]).all() else (-15.0, 25.0)
     if isinstance(evidence.workforce.supply, Spells):
-        ranges |= {"courier_factor": (1.0, 1.15), "dedicated_share": (0.0, 0.0)}
+        ranges |= {"courier_factor": (1.0, 1.1), "dedicated_share": (0.0, 0.0)}
     return ranges
 
 

@@ -3,12 +3,13 @@
 Each stint has a hidden planned length. The courier leaves sooner if an idle spell outlasts its
 patience, and later if work keeps coming, as in `model.market`. Where a log has no shifts, a stint
 is known only to have ended before the courier's next order would have come. The likelihood sums
-over planned lengths, whose distribution is fitted by expectation-maximisation.
+over planned lengths, whose distribution is fitted by expectation-maximisation. So is the number of
+idle couriers that such a log hides, on which the wait for an order depends.
 """
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from scipy import special
 from ..compiler.jit import Rows
 from ..model.market import PATIENCE_SPREAD
 from .stints import LEADS, OFFSETS, STEP, Floats, Stints
+from .turns import Turns
 
 OVERTIMES = np.array([0.0, 6, 13, 22, 34, 50, 75, 110])
 """The mean minutes of overtime that are tried."""
@@ -26,18 +28,19 @@ IMPATIENCES = np.array([0.0, 0.4, 0.7, 1.0, 1.4, 1.9, 2.6, 3.5])
 
 _LINGER = 10.0  # mean idle minutes that a courier sits out on overtime
 _LONGEST = 16 * 60.0
-_SAMPLE = 1500  # stints, from which the lengths are fitted
+_SAMPLE, _CLOCK_SAMPLE = 1500, 30_000  # stints, from which the lengths and the clock are fitted
 _STRAY = 1e-5  # the likelihood of a stint that the model cannot explain
-_CLOSE = 0.02  # in log-likelihood a stint
-_ROUNDS = 20
-
-Waiting = tuple[float, float]
-"""The rate and the shape of the Lomax distribution of waits, in turns."""
+_CLOSE = 0.012  # in log-likelihood a stint
+_ROUNDS, _CLOCK_ROUNDS = 20, 4
 
 
-def _unpicked(turns: Floats, waiting: Waiting, extra: float = 0.0) -> Floats:
-    rate, shape = waiting
-    return (1 + rate * turns / shape) ** -(shape + extra)
+class Planned(NamedTuple):
+    """A draw of a day's shifts: a stint's for each, then those of couriers who got no order."""
+
+    like: Rows  # the `STINT` row, or for the latter one that began at much the same time
+    unseen: NDArray[np.bool_]
+    on: Floats
+    off: Floats
 
 
 def _patient(minutes: Floats, impatience: float) -> Floats:
@@ -45,80 +48,112 @@ def _patient(minutes: Floats, impatience: float) -> Floats:
     return special.ndtr(-np.log(np.maximum(minutes * impatience / 60, 1e-9)) / PATIENCE_SPREAD)
 
 
+def _some(rows: Rows, most: int) -> Rows:
+    return rows[:: len(rows) // most + 1]
+
+
 @dataclass(frozen=True, eq=False)
 class Staying:
     """A log's stints, and the plans that they imply under any overtime and impatience."""
 
     stints: Stints
+    turns: Turns
     _plans: dict[tuple[float, float], tuple[Floats, float]] = field(default_factory=dict)
 
     @cached_property
-    def _sample(self) -> Rows:
-        rows = self.stints.rows
-        return rows[:: len(rows) // _SAMPLE + 1]
+    def _opens(self) -> float:
+        return float(self.stints.rows["first"].min())
 
-    @cached_property
-    def _waiting(self) -> Waiting:
-        """Fit the distribution of waits to those that ended in an order, and to those cut short."""
-        rows, (before, after, _) = self.stints.rows, self.stints.waits.T
-        if not len(after):
-            return 1.0, 2.0
-        # A stint's last wait is censored, at a time that is itself uncertain.
-        open_ended = rows["turns_after"][:, (OFFSETS >= 0) & (OFFSETS < 150)].astype(float)
-
-        def likelihood(waiting: Waiting) -> float:
-            ended = _unpicked(before, waiting) - _unpicked(after, waiting)
-            cut = _unpicked(open_ended, waiting).sum(axis=1)
-            return np.log(ended + 1e-4).sum() + np.log(cut + 1e-4).sum()
-
-        return max(product(np.geomspace(0.5, 8, 13), (0.7, 1, 1.5, 2.5, 5, 20)), key=likelihood)
+    def likelihoods(self) -> Floats:
+        """Return the log-likelihood of each of `IMPATIENCES`."""
+        return np.array([self._plan(OVERTIMES[1], each)[1] for each in IMPATIENCES])
 
     def impatience(self) -> tuple[float, float]:
-        """Return the range that the log leaves open: all of it, unless log-offs are logged."""
-        if np.isnan(self.stints.rows["left"]).all():
-            return 0.0, 3.0
-        fits = np.array([self._plan(OVERTIMES[1], each)[1] for each in IMPATIENCES])
-        likely = IMPATIENCES[fits > fits.max() - _CLOSE * len(self.stints.rows)]
+        """Return the range that the log leaves open."""
+        fits = self.likelihoods()
+        likely = IMPATIENCES[fits > fits.max() - max(_CLOSE * len(self.stints.rows), 4)]
         return 0.8 * float(likely.min()) * (likely.min() > 0.7), 1.2 * float(likely.max())
 
     def draw(
         self, day: int, overtime: float, impatience: float, rng: np.random.Generator
-    ) -> tuple[Rows, Floats, Floats]:
-        """Return a day's `STINT` rows, and a draw of when each began and was planned to end."""
+    ) -> Planned:
+        """Return when each of a day's couriers came on, and had planned to stop."""
         own = slice(*np.searchsorted(self.stints.rows["day"], [day, day + 1]))
         rows = self.stints.rows[own]
         nearest = (
             float(values[np.abs(values - given).argmin()])
             for values, given in ((OVERTIMES, overtime), (IMPATIENCES, impatience))
         )
-        chances = self._likelihoods(rows, overtime, impatience)
+        chances = self._endings(rows, overtime, impatience)
         chances *= self._plan(*nearest)[0][self._lengths(rows)]
-        ends = OFFSETS[_choose(chances + 1e-12 * (OFFSETS == 0), rng)] + STEP * rng.random(
-            len(rows)
-        )
-        ends = rows["anchor"] + np.where(np.isfinite(rows["left"]), ends - STEP / 2, ends)
-        leads = LEADS[_choose(self._leads(rows) * _patient(LEADS, impatience), rng)]
-        on = np.where(np.isnan(rows["on"]), rows["first"] - leads, rows["on"])
-        return rows, on, np.where(np.isnan(rows["planned"]), ends, rows["planned"])
+        ends = OFFSETS[_choose(chances + 1e-12 * (OFFSETS == 0), rng)]
+        ends += rows["anchor"] + STEP * (rng.random(len(rows)) - np.isfinite(rows["left"]) / 2)
+        off = np.where(np.isnan(rows["planned"]), ends, rows["planned"])
+        seen, unseen = self._leads(rows, impatience)
+        on = np.where(np.isnan(rows["on"]), rows["first"] - LEADS[_choose(seen, rng)], rows["on"])
+        # Evenly spaced, since the number of couriers varies less than independent draws would.
+        by_time = np.argsort(rows["first"], kind="stable")
+        expected = unseen.sum(axis=1)[by_time].cumsum()
+        like = by_time[expected.searchsorted(np.arange(rng.random(), expected[-1:].sum()))]
+        came = rows["first"][like] - LEADS[_choose(unseen[like], rng)]
+        return Planned(
+            np.append(rows, rows[like]), np.arange(len(rows) + len(like)) >= len(rows),
+            np.append(on, came), np.append(off, came + rng.choice(off - on, len(like))),
+        )  # fmt: skip
 
-    def _leads(self, rows: Rows) -> Floats:
-        return _unpicked(rows["turns_before"].astype(float), self._waiting, 1.0)
+    def next_clock(self, impatience: float, rng: np.random.Generator) -> Turns:
+        """Return a clock that also counts the idle couriers whom this one implies."""
+        rows, turns = _some(self.stints.rows, _CLOCK_SAMPLE), self.turns
+        days, free, first = (rows[name][:, None] for name in ("day", "free", "first"))
+        came, (seen, unseen) = first - LEADS, self._leads(rows, impatience)
+        hidden = turns.idle(days, came, first - 1, seen * np.isnan(rows["on"])[:, None])
+        gave_up = -np.diff(_patient(LEADS, impatience), prepend=1.0) + 1e-12
+        hidden += turns.idle(
+            days, came, came + (gave_up * LEADS).cumsum() / gave_up.cumsum(), unseen
+        )
+        # The last wait ends with the plan, or sooner with the courier's patience.
+        ends, plan = self._last_asked(rows), self._plan(OVERTIMES[1], impatience)[0]
+        planned = plan[self._lengths(rows)] * (OFFSETS >= 0)
+        later = planned[:, ::-1].cumsum(axis=1)[:, ::-1] - planned
+        patient, before = (_patient(ends - free + e, impatience) for e in (STEP / 2, -STEP / 2))
+        left = planned * patient + (before - patient) * later * (OFFSETS >= 0)
+        left *= turns.unpicked(turns.between(days, free, ends)) * np.isnan(rows["left"])[:, None]
+        left += 1e-12 * (OFFSETS == 0)
+        hidden += turns.idle(days, free, ends, (ends > free) * left / left.sum(axis=1)[:, None])
+        turns = turns.among(hidden * len(self.stints.rows) / len(rows))
+        gone = ends[np.arange(len(rows)), _choose(left, rng)]
+        waits = self.stints.waits[:: len(self.stints.rows) // _CLOCK_SAMPLE + 1]
+        return turns.fitted(waits, turns.between(rows["day"], rows["free"], gone))
+
+    def _last_asked(self, rows: Rows) -> Floats:
+        """Return until when each stint could get an order, were it to end at each offset."""
+        return rows["anchor"][:, None] + OFFSETS + STEP / 2 - self.stints.lead
+
+    def _leads(self, rows: Rows, impatience: float) -> tuple[Floats, Floats]:
+        """Return the chance of each lead, and how many who came then gave up with no order."""
+        first = rows["first"][:, None]
+        waited = self.turns.between(rows["day"][:, None], first - LEADS, first)
+        chances = self.turns.unpicked(waited, 1.0) + 1e-12
+        patient = _patient(np.minimum(LEADS, first - self._opens), impatience) if impatience else 1
+        chances /= (chances * patient).sum(axis=1, keepdims=True)
+        return chances * patient, chances * (1 - patient) * np.isnan(rows["on"])[:, None]
 
     def _lengths(self, rows: Rows) -> NDArray[np.intp]:
         """Return the steps from each stint's start to each of its `OFFSETS`; 0 for none."""
-        chances = self._leads(rows)
-        began = rows["first"] - chances @ LEADS / chances.sum(axis=1)
+        began = np.maximum(rows["first"] - self._leads(rows, 0.0)[0] @ LEADS, self._opens)
         minutes = (rows["anchor"] - np.where(np.isnan(rows["on"]), began, rows["on"]))[:, None]
         return np.ceil((minutes + OFFSETS) / STEP + 0.5).clip(0, _LONGEST / STEP).astype(np.intp)
 
-    def _likelihoods(self, rows: Rows, overtime: float, impatience: float) -> Floats:
+    def _endings(self, rows: Rows, overtime: float, impatience: float) -> Floats:
         """Return the likelihood of what is seen of each stint, for each planned end."""
         seen, lead = np.isfinite(rows["left"])[:, None], self.stints.lead
         last, free, left = (rows[name][:, None] for name in ("last", "free", "left"))
         ends = rows["anchor"][:, None] + OFFSETS + np.where(seen, 0, STEP / 2)
         # That of the evidence, had the courier stopped making pickups then, or left while idle.
         # One who logs off on finishing an order may have stopped at any time during it.
-        silence = _unpicked(rows["turns_after"].astype(float), self._waiting)
+        silence = self.turns.unpicked(
+            self.turns.between(rows["day"][:, None], free, self._last_asked(rows))
+        )
         during = (np.abs(left - free - 1) < 3) & (ends > last - STEP / 2)
         stopped = silence * np.where(seen, during & (OFFSETS < 0) | (OFFSETS == 0), OFFSETS >= 0)
         until_left = silence[:, [np.searchsorted(OFFSETS, lead - STEP / 2)]]
@@ -141,8 +176,8 @@ class Staying:
         """Return the chance of each planned length in steps, and the log-likelihood."""
         if (overtime, impatience) in self._plans:
             return self._plans[overtime, impatience]
-        rows = self._sample
-        found, length = self._likelihoods(rows, overtime, impatience), self._lengths(rows)
+        rows = _some(self.stints.rows, _SAMPLE)
+        found, length = self._endings(rows, overtime, impatience), self._lengths(rows)
         known = np.isfinite(rows["planned"])
         node = np.round((rows["planned"] - rows["anchor"] - OFFSETS[0])[known] / STEP)
         found[known] *= np.arange(len(OFFSETS)) == node[:, None]
@@ -154,9 +189,20 @@ class Staying:
             counts = np.bincount(length.ravel(), shares.ravel(), len(steps)) + 0.003
             chances = (steps > 0) * np.convolve(counts, (0.25, 0.5, 0.25), "same") / counts.sum()
         fit = np.log((found * chances[length]).sum(axis=1) + _STRAY).mean() * len(self.stints.rows)
-        fit += np.log(_patient(self.stints.waits[:, 2], impatience) + 1e-3).sum()
+        waits = self.stints.waits
+        fit += np.log(_patient(waits["given"] - waits["since"], impatience) + 1e-3).sum()
         self._plans[overtime, impatience] = chances, float(fit)
         return chances, float(fit)
+
+
+def fit_staying(stints: Stints) -> Staying:
+    """Fit the clock to a log's stints: at a usual impatience, and then at the likeliest."""
+    staying, rng = Staying(stints, Turns.of(stints)), np.random.default_rng(0)
+    for number in range(2):
+        impatience = IMPATIENCES[staying.likelihoods().argmax() if number else 4]
+        for _ in range(_CLOCK_ROUNDS):
+            staying = Staying(stints, staying.next_clock(float(impatience), rng))
+    return staying
 
 
 def _choose(chances: Floats, rng: np.random.Generator) -> NDArray[np.intp]:

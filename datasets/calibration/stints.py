@@ -38,22 +38,18 @@ STINT = np.dtype(
         ("aboard", "f8"),  # the most orders that it carried at once
         ("place", "c16"),  # of its first pickup
         ("idle_after", "f4", len(OFFSETS)),  # minutes that it waited for orders after each offset
-        ("turns_after", "f4", len(OFFSETS)),  # from `free` to the order with its pickup then
-        ("turns_before", "f4", len(LEADS)),  # from each lead to `first`
     ]
 )
+WAIT = np.dtype([("day", "i8"), ("since", "f8"), ("given", "f8")])
+"""An idle spell of which both ends are seen: from a delivery or a log-on, to the next order."""
 
 
 class Stints(NamedTuple):
-    """The stints of a log.
-
-    Waits are counted in turns. An order that is given out while n couriers are idle is 1/n of a
-    turn, so a wait in turns has much the same distribution at a peak and in a lull.
-    """
+    """The stints of a log."""
 
     rows: Rows
     lead: float  # the usual minutes from getting an order to picking it up
-    waits: Floats  # [wait, 3]: the turns before and after the order that ended it, and its minutes
+    waits: Rows
 
 
 def find_stints(days: Sequence[Rows], shifts: Sequence[Rows] | None) -> Stints:
@@ -72,9 +68,10 @@ def find_stints(days: Sequence[Rows], shifts: Sequence[Rows] | None) -> Stints:
         _of_day(each, lead, fetching, None if shifts is None else shifts[day])
         for day, each in enumerate(trips)
     ]
-    for day, (rows, _) in enumerate(found):
-        rows["day"] = day
-    return Stints(np.concatenate([f[0] for f in found]), lead, np.vstack([f[1] for f in found]))
+    for day, (rows, waits) in enumerate(found):
+        rows["day"] = waits["day"] = day
+    rows, waits = map(np.concatenate, zip(*found, strict=True))
+    return Stints(rows, lead, waits)
 
 
 class _Trips(NamedTuple):
@@ -105,9 +102,7 @@ def _trips(outcomes: Rows) -> _Trips:
     )  # fmt: skip
 
 
-def _of_day(
-    trips: _Trips, lead: float, fetching: float, shifts: Rows | None
-) -> tuple[Rows, Floats]:
+def _of_day(trips: _Trips, lead: float, fetching: float, shifts: Rows | None) -> tuple[Rows, Rows]:
     given, since = trips.given.copy(), trips.since.copy()
     if shifts is None:
         opens = given - since > BREAK
@@ -124,15 +119,6 @@ def _of_day(
         on = np.minimum(np.append(rows["on"], np.inf)[stint], trips.pickup)
         given = np.where(opens, np.maximum(given, on), given)
         since = np.where(opens, on, np.where(stint < 0, given, since))
-    moments = np.sort(given)
-    idle = np.searchsorted(np.sort(since), moments, "right") - np.searchsorted(moments, moments)
-    clock = np.append(0.0, np.cumsum(1 / np.maximum(idle, 1)))
-
-    def turns(start: Floats, end: Floats) -> Floats:
-        return np.maximum(
-            clock[np.searchsorted(moments, end)] - clock[moments.searchsorted(start)], 0
-        )
-
     own, waited = stint[stint >= 0], given - since
     rows["first"][stint[opens]], rows["place"][stint[opens]] = given[opens], trips.place[opens]
     for name, values in (("last", trips.last), ("free", trips.done), ("aboard", trips.aboard)):
@@ -142,11 +128,9 @@ def _of_day(
     idle_at = np.zeros(rows["idle_after"].shape)
     np.add.at(idle_at, (own, node.clip(0, len(OFFSETS) - 1).astype(int)), waited[stint >= 0])
     rows["idle_after"] = np.cumsum(idle_at[:, ::-1], axis=1)[:, ::-1] - idle_at
-    ends = rows["anchor"][:, None] + OFFSETS + STEP / 2 - lead
-    rows["turns_after"] = turns(rows["free"][:, None], ends)
-    rows["turns_before"] = turns(rows["first"][:, None] - LEADS, rows["first"][:, None])
-    waits = np.column_stack([turns(since, given), turns(since, given + 1e-9), waited])
-    return rows, waits[(stint >= 0) & ~opens]
+    waits = np.zeros(len(given), WAIT)
+    waits["since"], waits["given"] = since, given
+    return rows, waits[(stint >= 0) & ~(opens & (shifts is None))]
 
 
 def _shift_of(trips: _Trips, shifts: Rows) -> NDArray[np.intp]:

@@ -15,7 +15,7 @@ from .contrasts import fit_paces
 from .days import LoggedOrders
 from .speed import Pace
 from .spells import Spells, fit_spells
-from .staying import Staying
+from .staying import Staying, fit_staying
 from .stints import STINT, find_stints
 from .supply import copies
 from .twin_orders import Values
@@ -56,7 +56,7 @@ class Workforce:
     def carriers_of(self, day: int, ids: NDArray[Any]) -> People:
         """Return the carrier that each courier stands for, given the ids that `draw` made."""
         if isinstance(self.supply, Spells):
-            return np.array([name[1:].partition("+")[0] for name in ids], np.int64)
+            return np.array([name[1:].partition("+")[0] for name in ids], np.int64).clip(-1)
         return self.carriers[day][np.array([name.rpartition("#")[2] for name in ids], np.intp)]
 
     def draw(
@@ -92,10 +92,10 @@ class Workforce:
         if not isinstance(self.supply, Spells):
             roster = self.supply[day].copy()
             if planned:
-                roster["off"] = np.maximum(planned[2] + values["shift_extra"], roster["on"])
+                roster["off"] = np.maximum(planned.off + values["shift_extra"], roster["on"])
             return roster, self.people[day], self.carriers[day]
         if planned:
-            stints, on, off = planned
+            stints, unseen, on, off = planned
             on = np.maximum(on, np.minimum(self.supply.opens, stints["first"]))
             off, people = np.maximum(off + values["shift_extra"], on), stints["courier"]
             roster = self.supply.couriers(
@@ -103,10 +103,11 @@ class Workforce:
             )
         else:
             roster, people = self.supply.draw(day, values, rng)
+            unseen = np.zeros(len(people), bool)
         speeds = [*(kind.speed for kind in self.roster.vehicles.values()), 1.0]
         roster["vehicle"] = self.vehicles[people]
         roster["pace"] /= np.array(speeds)[roster["vehicle"]]
-        return roster, people, people
+        return roster, np.where(unseen, -unseen.cumsum(), people), np.where(unseen, -1, people)
 
 
 def jobs_a_day(days: Sequence[Rows]) -> float:
@@ -151,7 +152,7 @@ def gather_workforce(
     if roster.shifts["pace"].count():  # The log says how fast each is.
         paces[:] = 1.0
     return Workforce(
-        supply, people, carriers, roster, vehicles, stints and Staying(stints), day_paces, paces,
+        supply, people, carriers, roster, vehicles, stints and fit_staying(stints), day_paces, paces,
         float(orders["size"].mean()) or 1.0, float(orders["size"].max()),
     )  # fmt: skip
 
