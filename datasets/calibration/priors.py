@@ -1,6 +1,6 @@
 """Each fitted setting's range before any simulation: narrow where the log shows it directly."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,6 +51,14 @@ class Prior:
         """Return the world at a point of the unit cube, which has an axis for each free setting."""
         share = dict(zip(self.free, point.tolist(), strict=True))
         return {n: low + (high - low) * share.get(n, 0.0) for n, (low, high) in self.ranges.items()}
+
+    def points(self, worlds: Sequence[Mapping[str, float]]) -> NDArray[np.float64]:
+        """Return the points of some worlds. One that is out of range is reflected into it."""
+        low, high = np.array([self.ranges[name] for name in self.free]).T
+        shares = (np.array([[world[n] for n in self.free] for world in worlds]) - low) / (
+            high - low
+        )
+        return np.abs((shares + 1) % 2 - 1)
 
 
 def ranges_from(evidence: Evidence, derived: Collection[str], stand_in: bool) -> dict[str, Range]:

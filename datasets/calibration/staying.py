@@ -23,7 +23,7 @@ from .turns import Turns
 OVERTIMES = np.array([0.0, 6, 13, 22, 34, 50, 75, 110])
 """The mean minutes of overtime that are tried."""
 
-IMPATIENCES = np.array([0.0, 0.4, 0.7, 1.0, 1.4, 1.9, 2.6, 3.5])
+IMPATIENCES = np.array([0.0, 0.4, 0.7, 1.0, 1.4, 1.9, 2.6, 3.5, 4.7])
 """And the impatiences: an hour, over the median idle spell that ends a shift."""
 
 _LINGER = 10.0  # mean idle minutes that a courier sits out on overtime
@@ -32,6 +32,7 @@ _SAMPLE, _CLOCK_SAMPLE = 1500, 30_000  # stints, from which the lengths and the 
 _STRAY = 1e-5  # the likelihood of a stint that the model cannot explain
 _CLOSE = 0.012  # in log-likelihood a stint
 _ROUNDS, _CLOCK_ROUNDS = 20, 4
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 class Planned(NamedTuple):
@@ -86,16 +87,16 @@ class Staying:
         )
         chances = self._endings(rows, overtime, impatience)
         chances *= self._plan(*nearest)[0][self._lengths(rows)]
-        ends = OFFSETS[_choose(chances + 1e-12 * (OFFSETS == 0), rng)]
+        ends = OFFSETS[_choose(chances + 1e-12 * (OFFSETS == 0), rows["anchor"], rng)]
         ends += rows["anchor"] + STEP * (rng.random(len(rows)) - np.isfinite(rows["left"]) / 2)
         off = np.where(np.isnan(rows["planned"]), ends, rows["planned"])
         seen, unseen = self._leads(rows, impatience)
-        on = np.where(np.isnan(rows["on"]), rows["first"] - LEADS[_choose(seen, rng)], rows["on"])
-        # Evenly spaced, since the number of couriers varies less than independent draws would.
-        by_time = np.argsort(rows["first"], kind="stable")
+        first = rows["first"]
+        on = np.where(np.isnan(rows["on"]), first - LEADS[_choose(seen, first, rng)], rows["on"])
+        by_time = np.argsort(first, kind="stable")
         expected = unseen.sum(axis=1)[by_time].cumsum()
         like = by_time[expected.searchsorted(np.arange(rng.random(), expected[-1:].sum()))]
-        came = rows["first"][like] - LEADS[_choose(unseen[like], rng)]
+        came = first[like] - LEADS[_choose(unseen[like], first[like], rng)]
         return Planned(
             np.append(rows, rows[like]), np.arange(len(rows) + len(like)) >= len(rows),
             np.append(on, came), np.append(off, came + rng.choice(off - on, len(like))),
@@ -121,7 +122,7 @@ class Staying:
         left += 1e-12 * (OFFSETS == 0)
         hidden += turns.idle(days, free, ends, (ends > free) * left / left.sum(axis=1)[:, None])
         turns = turns.among(hidden * len(self.stints.rows) / len(rows))
-        gone = ends[np.arange(len(rows)), _choose(left, rng)]
+        gone = ends[np.arange(len(rows)), _choose(left, rows["free"], rng)]
         waits = self.stints.waits[:: len(self.stints.rows) // _CLOCK_SAMPLE + 1]
         return turns.fitted(waits, turns.between(rows["day"], rows["free"], gone))
 
@@ -205,7 +206,12 @@ def fit_staying(stints: Stints) -> Staying:
     return staying
 
 
-def _choose(chances: Floats, rng: np.random.Generator) -> NDArray[np.intp]:
-    """Return a column for each row, drawn in proportion to its entries."""
-    below = np.cumsum(chances, axis=1)
-    return (below < rng.random((len(below), 1)) * below[:, -1:]).sum(axis=1)
+def _choose(chances: Floats, times: Floats, rng: np.random.Generator) -> NDArray[np.intp]:
+    """Return a column for each row, drawn in proportion to its entries.
+
+    Rows that are close in time get draws that are far apart. Independent ones would make the number
+    on duty vary more than a city's does, and so crowd its days.
+    """
+    below, draws = np.cumsum(chances, axis=1), np.empty(len(times))
+    draws[np.argsort(times, kind="stable")] = (rng.random() + _GOLDEN * np.arange(len(times))) % 1
+    return (below < draws[:, None] * below[:, -1:]).sum(axis=1)

@@ -56,15 +56,21 @@ class StoredTwin(BaseModel):
     known: dict[str, tuple[float, float]] = {}  # the ranges that the user gave
     incumbent_code: str = ""  # a hash of the user's files that the incumbent reads
     trials: list[LiveEffect] = []
-    trial_days: list[str] = []  # which are not the incumbent's alone, and so are never fitted
+    trial_days: list[str] = []  # not the incumbent's alone, so their times are never fitted
+    region: list[list[float]] = []  # of the settings, somewhat widened: where a refit starts
     automatic: bool = False  # fitted by a job that found none, so it holds nothing of the user's
 
     @property
     def digest(self) -> str:
         """A hash of all that shapes its days. Stored results hold it."""
-        later = {"automatic", "contents", *([] if self.fragments else ["fragments"])}
+        later = {"automatic", "contents", "region", *([] if self.fragments else ["fragments"])}
         later |= _SINCE_1 if self.format_version == 1 else set()
         return hashlib.sha256(self.model_dump_json(exclude=later).encode()).hexdigest()
+
+    @property
+    def unfitted(self) -> list[str]:
+        """The days that give their orders, couriers and pace, but nothing else of their times."""
+        return [*self.held_out, *self.trial_days]
 
     def part_of(self, log: Log) -> Log | None:
         """Return the days and columns that it was fitted to; None if they have changed."""

@@ -152,8 +152,8 @@ def gather_workforce(
     if roster.shifts["pace"].count():  # The log says how fast each is.
         paces[:] = 1.0
     return Workforce(
-        supply, people, carriers, roster, vehicles, stints and fit_staying(stints), day_paces, paces,
-        float(orders["size"].mean()) or 1.0, float(orders["size"].max()),
+        supply, people, carriers, roster, vehicles, stints and fit_staying(stints), day_paces,
+        paces, float(orders["size"].mean()) or 1.0, float(orders["size"].max()),
     )  # fmt: skip
 
 

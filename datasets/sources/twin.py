@@ -158,7 +158,7 @@ class Twin(Scenario):
                 f"writes a folder for each, such as cities/{min(log.cities)}: give that as path."
             )
         merged, files = self._knowing(stored, folder) if stored and folder else (self, {})
-        held_out = stored.held_out if stored else []
+        held_out = stored.unfitted if stored else []
         riding = merged.riding(log, held_out, bool(stored and stored.grid))
         evidence = gather_evidence(log, held_out, derived, riding.pace, roster)
         if not merged.roster:

@@ -19,6 +19,9 @@ Floats = NDArray[np.float64]
 TEMPERATURES = (120.0, 30.0, 12.0, 6.0, 4.0, 2.5, 1.0)
 """By how much the likelihood is flattened after each round."""
 
+WARM = 3
+"""The last rounds, which are all that a search needs if it starts from an earlier one's region."""
+
 _MEMORY = (1.0, 0.7, 0.3, 0.08, 0.02)  # the weight of the latest round, of the one before, ...
 _CAUTION = 1.5  # on the variance of the log's statistics, for what the emulator misses
 _STEPS = 350
@@ -152,11 +155,30 @@ def infer(
     return Posterior(settings, gap / np.sqrt(np.diag(doubt)))
 
 
+def region_of(settings: Floats, powers: Floats) -> Floats:
+    """Return the normal law of some settings on the probit scale: its mean, then a square root."""
+    points = _probits(settings ** (1 / powers))
+    return np.vstack([points.mean(axis=0), _shape(points).T])
+
+
+def draw_from(region: Floats, powers: Floats, uniform: Floats) -> Floats:
+    """Return settings from what `region_of` gave, one for each point of the unit cube."""
+    return special.ndtr(region[0] + _probits(uniform) @ region[1:]) ** powers
+
+
+def _probits(shares: Floats) -> Floats:
+    return special.ndtri(np.clip(shares, 1e-4, 1 - 1e-4))
+
+
+def _shape(points: Floats) -> Floats:
+    return np.linalg.cholesky(np.cov(points.T) + 1e-6 * np.eye(points.shape[1]))
+
+
 def _metropolis(
     surprise: Callable[[Floats], Floats], start: Floats, rng: np.random.Generator
 ) -> Floats:
     """Move every chain on the probit scale, in steps shaped like the population."""
-    points = special.ndtri(np.clip(start, 1e-4, 1 - 1e-4))
+    points = _probits(start)
 
     def energy(points: Floats) -> Floats:
         return surprise(special.ndtr(points)) + (points**2).sum(axis=1) / 2
@@ -164,7 +186,7 @@ def _metropolis(
     current, stride, shape = energy(points), 2 / math.sqrt(points.shape[1]), np.zeros(0)
     for step in range(_STEPS):
         if step % 25 == 0:
-            shape = np.linalg.cholesky(np.cov(points.T) + 1e-6 * np.eye(points.shape[1]))
+            shape = _shape(points)
         proposed = points + stride * rng.standard_normal(points.shape) @ shape.T
         energies = energy(proposed)
         taken = rng.exponential(size=len(points)) > energies - current

@@ -13,8 +13,7 @@ import numpy as np
 from scipy import special
 
 _COMMON = 0.8  # the correlation of a twin's errors on two clear gains
-_UNSEEN = 0.2  # of the predicted gain: a trial's error from the rare, hard days that it missed
-_SHOWN = 2 / 3  # of a twin's error, by a trial: what builds up over hours spans its windows
+_UNSEEN = 0.15  # of the predicted gain: the twin's error in what builds up across windows
 
 
 class Tried(NamedTuple):
@@ -45,9 +44,9 @@ def correct(rows: Sequence[dict[str, Any]], trials: Iterable[Tried], level: floa
     doubt = (high - low) / (2 * reach)
     shared = math.sqrt(_COMMON) * doubt * said / np.hypot(said, doubt)
     prior = np.outer(shared, shared) + np.diag(doubt**2 - shared**2)
-    noise = np.diag(errors**2 + (_UNSEEN * said[tried]) ** 2) / _SHOWN**2
+    noise = np.diag(errors**2 + (_UNSEEN * said[tried]) ** 2)
     weights = np.linalg.solve(prior[np.ix_(tried, tried)] + noise, prior[tried])
-    shifts = (found - said[tried]) / _SHOWN @ weights
+    shifts = (found - said[tried]) @ weights
     left = np.sqrt(1 - (weights * prior[tried]).sum(axis=0) / doubt**2)
     for place in np.flatnonzero(shifts):
         row = rows[place]

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...datasets.errors import InputError, count
@@ -25,6 +26,11 @@ class Split(NamedTuple):
     def same_day(self) -> bool:
         """Whether only realisations are held out, because the scenario has one day."""
         return self.fit.names == self.held_out.names
+
+
+def evenly(names: Sequence[str], size: int) -> list[str]:
+    """Return so many of some days, evenly spaced and ending with the last."""
+    return [names[(turn + 1) * len(names) // size - 1] for turn in range(size)]
 
 
 def hold_out(
@@ -78,8 +84,7 @@ def hold_out(
                 f"{scenario.where} has {count(total, 'day')}, too few to {purposes[0]} on some and "
                 f"judge on {count(size, 'other')}. Add days, or lower --holdout."
             )
-        evenly = [names[(turn + 1) * total // size - 1] for turn in range(size)]
-        held = evenly if spread else names[total - size :]
+        held = evenly(names, size) if spread else names[total - size :]
         names = [name for name in names if name not in held]
     fitted = range(last, sys.maxsize) if realisations is None else range(realisations)
     return Split(Days(tuple(names), fitted), Days(tuple(held), range(first, last)))

@@ -64,15 +64,15 @@ def open_log(folder: Path, shown: str, fewest: int = FEWEST_ORDERS) -> tuple[Log
 
 
 def recent(log: Log, weeks: int | None, trial_days: Collection[str]) -> Log:
-    """Return the last weeks of a log, or all, less any trial's days. Raises InputError."""
+    """Return the last weeks of a log, or all. A trial's days do not count. Raises InputError."""
     if weeks is not None and weeks < 1:
         raise InputError(f"--weeks must be 1 or more, not {weeks}.")
     days = [day for day in log.days if day not in trial_days]
-    log = on_days(log, days[-7 * weeks :] if weeks else days)
-    if (timed := log.orders["delivered_at"].count()) < FEWEST_ORDERS:
+    days = days[-7 * weeks :] if weeks else days
+    if (timed := on_days(log, days).orders["delivered_at"].count()) < FEWEST_ORDERS:
         cause = f"--weeks {weeks}" if weeks else "Leaving out the trial's days"
         raise InputError(f"{cause} leaves {timed} deliveries, and a twin needs {FEWEST_ORDERS}.")
-    return log
+    return on_days(log, log.days[log.days.index(days[0]) :]) if weeks else log
 
 
 def alike(before: Evidence, now: Evidence, was: Collection[str], has: Collection[str]) -> bool:

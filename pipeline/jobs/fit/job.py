@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,16 +17,17 @@ from ....datasets.calibration.summaries import Summariser
 from ....datasets.calibration.twin import WORLDS, gather_evidence, usual_days
 from ....datasets.errors import InputError
 from ....datasets.logs.contents import contents_of
+from ....datasets.logs.log import Log
 from ....datasets.randomness.streams import DayKey
 from ....policies.dispatch.incumbent import Incumbent
 from ....workers.fitting import FitInputs, WorldDay, play
 from ....workers.run import check_pair
 from ...errors import RunsFailed, WorkerLost
 from ...execution.executor import Executor
-from ...experiments.variants import fingerprint_of, open_scenario
+from ...experiments.variants import fingerprint_of
 from ...storage.files import Folder, PathLike
 from ...storage.inputs import code_digest, digest, localise, privacy_of
-from ..holdout import hold_out
+from ..holdout import evenly
 from ..setup import Job
 from ..trial.finished import FinishedTrial, open_trial
 from . import inputs
@@ -36,6 +37,7 @@ from .replaying import replayed
 from .rounds import fitted_days, search
 from .validation import figures, validate_twin
 from .versions import (
+    is_guide,
     known_of,
     last_twin,
     parent_of,
@@ -115,8 +117,8 @@ def fit(
     """Fit a twin to an imported log and store it beside the log, for `source = "twin"`.
 
     A fit that was interrupted or is repeated resumes. The folder's earlier twin is kept, under its
-    version. If the days are no longer that twin's, this is a refit: it has that twin's `incumbent`
-    and `known` unless they are given.
+    version. If the days are no longer that twin's, this is a refit: it starts near that twin's
+    worlds, and has its `incumbent` and `known` unless they are given.
 
     Args:
         folder: The folder that `import_orders` wrote.
@@ -187,10 +189,10 @@ def fit_with(
     known = known or (known_of(kept, local) if kept and parent else {})
     policy, facts = inputs.read_incumbent(incumbent, base), inputs.read_known(known, local)
     place.mask |= privacy_of(local, *facts.files.values())
-    held_out = _held_out(local, log.orders)
+    held_out = _held_out(log, mixed)
     grid = not (facts.scenario.speed or facts.scenario.distance) and on_a_grid(log)
-    riding = facts.scenario.riding(log, held_out, grid)
-    evidence = gather_evidence(log, held_out, derived, riding.pace)
+    riding = facts.scenario.riding(log, [*held_out, *mixed], grid)
+    evidence = gather_evidence(log, [*held_out, *mixed], derived, riding.pace)
     prior = Prior(inputs.narrowed(ranges_from(evidence, derived, policy is None), facts))
     if not prior.free:
         raise InputError("--known pins every setting. Leave one to the fit, or give it a range.")
@@ -218,7 +220,9 @@ def fit_with(
         refit_of=parent.version if parent else 0, trial_days=mixed,
     )  # fmt: skip
     twin.trials = still_holding(kept, twin, trial.log.days if trial else ())
+    guide = parent if parent and is_guide(parent, twin) else None
     basis = (
+        guide and (guide.ranges, guide.region),
         twin.model_dump_json(exclude={"version", "trials"}),
         effort,
         code_digest(),
@@ -234,15 +238,16 @@ def fit_with(
                 "known": dict(known),
             }
         )
-        posterior, names = search(
-            job, given, prior, seed, effort, hashlib.sha256(repr(basis).encode()).hexdigest()
-        )
+        fingerprint = hashlib.sha256(repr(basis).encode()).hexdigest()
+        posterior, names, region = search(job, given, prior, seed, effort, fingerprint, guide)
+        twin.region = region.round(3).tolist()
         twin.worlds = [prior.values(point) for point in posterior.settings[:WORLDS]]
 
         days = [evidence.names.index(name) for name in held_out] or list(evidence.seen)
         outcomes = replayed(executor, given, twin.worlds, days, seed)
-        pairs = replayed(executor, given, twin.worlds, fitted_days(given), seed, once=True)
-        fitted = [figures(pair, evidence.pace) for pair in zip(*pairs, strict=True) if held_out]
+        others = fitted_days(given) if held_out else []
+        pairs = replayed(executor, given, twin.worlds, others, seed, once=True)
+        fitted = [figures(pair, evidence.pace) for pair in zip(*pairs, strict=True)]
         twin.agreement = agreement(executor, given, twin.worlds, seed)
         if trial and tried:
             twin.trials += live_effects(executor, tried, twin.worlds, trial, seed, effort)
@@ -284,13 +289,13 @@ def fit_with(
     )  # fmt: skip
 
 
-def _held_out(folder: Path, orders: pl.DataFrame) -> list[str]:
-    """Return a quarter of the days, unless the others would have too few delivery times."""
-    if orders["day"].n_unique() < 3:
+def _held_out(log: Log, trial_days: Collection[str]) -> list[str]:
+    """Return a quarter of the incumbent's days, unless the others would have too few deliveries."""
+    orders = log.orders.filter(~pl.col("day").is_in(list(trial_days)))
+    days = [day for day in log.days if day not in {*trial_days, *log.fragments}]
+    if orders["day"].n_unique() < 3 or len(days) < 2:
         return []
-    logged = open_scenario("log", {"source": "tables", "path": str(folder)}, where=str(folder))
-    names = hold_out(logged, ("fit", "validate"), 0, 1, one_in=4, spread=True).held_out.names
-    names = [name for name in names if name in orders["day"]]
+    names = evenly(days, max(len(days) // 4, 1))
     left = orders.filter(~pl.col("day").is_in(names))["delivered_at"].count()
     return names if left >= inputs.FEWEST_ORDERS / 2 else []
 

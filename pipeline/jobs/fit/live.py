@@ -75,8 +75,6 @@ def live_effects(
     Raises InputError if they are too few.
     """
     logged, schedule = given.evidence.outcomes, trial.schedule
-    # The twin has the carry-over too, so no order need be given up to a washout.
-    schedule = schedule._replace(counted_from=schedule.start, counted_until=schedule.end)
     midnights = np.array(given.evidence.names, "M8[D]").astype("M8[m]").astype(float)
     plays = max(round(effort * min(_ORDERS // sum(map(len, logged)), _PLAYS)), 2)
     tasks = [

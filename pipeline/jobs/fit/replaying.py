@@ -21,13 +21,14 @@ def replayed(
     The twin goes through them `once`, or else often enough to tell its own noise.
     """
     logged = [given.evidence.outcomes[day] for day in days]
-    repeats = math.ceil(min(_DAYS / len(days), _ORDERS / sum(map(len, logged))))
+    orders = sum(map(len, logged))
+    repeats = 1 if once else max(math.ceil(min(_DAYS / len(days), _ORDERS / orders)), 4)
     world_days = [
         WorldDay(
             worlds[run % len(worlds)],
             day,
             DayKey(seed, f"{'beside' if once else 'validation'}-{run}"),
         )
-        for run, day in enumerate([*days] * (1 if once else max(repeats, 4)))
+        for run, day in enumerate([*days] * repeats)
     ]
     return logged, [rows for rows, _ in executor.map(play, world_days, given)]

@@ -1,19 +1,29 @@
 """The rounds of simulation that narrow a twin's settings, kept so that a fit can resume."""
 
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 from scipy.stats import qmc
 
 from ....datasets.calibration.priors import Prior
 from ....datasets.calibration.summaries import HEADLINE
+from ....datasets.calibration.twin_file import StoredTwin
 from ....datasets.randomness.streams import DayKey, stream
 from ....workers.fitting import FitInputs, WorldDay, summarise_days
-from ...analysis.inversion import TEMPERATURES, Posterior, Round, infer
+from ...analysis.inversion import (
+    TEMPERATURES,
+    WARM,
+    Floats,
+    Posterior,
+    Round,
+    draw_from,
+    infer,
+    region_of,
+)
 from ...progress import notice, progress
 from ...storage.files import Format
 from ..setup import Job
@@ -23,64 +33,100 @@ RUNS, FEWEST_RUNS = 256, 128  # in a round; large days are less noisy, and get t
 MOST_DAYS = 28
 _BATCH_ORDERS = 10_000
 _SAVE_SECONDS = 5.0
+_LEFT = 2.5  # standard deviations of an earlier twin's region
+
+
+class Found(NamedTuple):
+    """The end of a search."""
+
+    posterior: Posterior
+    names: list[str]  # of its statistics
+    region: Floats  # from which a later search can start
 
 
 def search(
-    job: Job[Any],
-    given: FitInputs,
-    prior: Prior,
-    seed: int,
-    effort: float,
-    fingerprint: str,
-) -> tuple[Posterior, list[str]]:
-    """Return the posterior and the names of its statistics.
+    job: Job[Any], given: FitInputs, prior: Prior, seed: int, effort: float, fingerprint: str,
+    earlier: StoredTwin | None = None,
+) -> Found:  # fmt: skip
+    """Find the settings that explain a log. `fingerprint` covers every input.
 
-    `fingerprint` covers every input.
+    From the region of an `earlier` twin the last rounds will do. If they show that the city has
+    left that region, a whole search follows.
     """
-    days = fitted_days(given)
-    names, observed = _observed(given, days)
-    orders = np.mean([len(given.evidence.outcomes[day]) for day in days])
-    size = round(effort * np.clip(RUNS * np.sqrt(1500 / orders), FEWEST_RUNS, RUNS))
-    rng, firm = stream(seed, "fit"), np.isin(names, HEADLINE)
-    design = qmc.LatinHypercube(len(prior.free), rng=rng).random(size)
-    posterior = Posterior(design ** np.minimum(prior.powers, 2), np.zeros(0))
-    done, rounds, shared = _stored(job, fingerprint, names), [], job.executor.share(given)
-    batch = int(np.clip(_BATCH_ORDERS // orders, 1, 16))
+    rounds = _Rounds(job, given, prior, seed, effort, fingerprint)
+    anywhere = rounds.spread_out(prior) ** np.minimum(prior.powers, 2)
+    if earlier:
+        then, start = Prior(earlier.ranges), anywhere.copy()
+        drawn = draw_from(np.array(earlier.region), then.powers, rounds.spread_out(then))
+        known = np.isin(prior.free, then.free)
+        start[:, known] = prior.points([then.values(point) for point in drawn])[:, known]
+        found = rounds.narrow(start, TEMPERATURES[-WARM:])
+        moves = np.abs(found.posterior.settings.mean(axis=0) - start.mean(axis=0))
+        if (moves < _LEFT * start.std(axis=0)).all():
+            return found
+        notice("The city has moved far from the last twin, so the search starts afresh.")
+    return rounds.narrow(anywhere, TEMPERATURES)
 
-    def save() -> None:
-        table = pl.DataFrame(np.array(done), names, orient="row")
-        job.folder.write_table(WORK_FILE, table, WORK, about={"fingerprint": fingerprint})
 
-    with progress("Fitting", size * len(TEMPERATURES) - len(done)) as advance:
-        for number, temperature in enumerate(TEMPERATURES):
-            first, like = number * size, rng.permutation(size) % len(days)
-            tasks = [
-                WorldDay(
-                    prior.values(point),
-                    days[day],
-                    DayKey(seed, f"fit-{first + run}"),
-                    _crew(given, prior, days, days[day], rng),
-                )
-                for run, (point, day) in enumerate(zip(posterior.settings, like, strict=True))
-            ]
-            if done and not number and not _repeats(job, tasks[0], shared, names, done[0]):
-                notice("The incumbent no longer gives its stored runs, so the fit starts again.")
-                done.clear()
-            tasks = tasks[len(done) - first :]
-            batches = [tasks[start : start + batch] for start in range(0, len(tasks), batch)]
-            due = _every(_SAVE_SECONDS)
-            for found in job.executor.map(summarise_days, batches, shared):
-                done += [[row[name] for name in names] for row in found]
-                job.computed += len(found)
-                advance(len(found))
-                if due() or len(done) == first + size:
-                    save()
-            rounds.append(Round(posterior.settings, like, np.array(done[first : first + size])))
-            posterior = infer(rounds, observed, firm, prior.powers, temperature, rng)
-            spread = np.mean(posterior.settings.std(axis=0)) * np.sqrt(12)
-            misfit = float(np.mean(posterior.misfit**2))
-            job.tracker.metrics({"misfit": misfit, "spread": spread}, number)
-    return posterior, names
+class _Rounds:
+    def __init__(
+        self, job: Job[Any], given: FitInputs, prior: Prior, seed: int, effort: float,
+        fingerprint: str,
+    ) -> None:  # fmt: skip
+        self.job, self.given, self.prior, self.seed = job, given, prior, seed
+        self.days, self.fingerprint, self.rng = fitted_days(given), fingerprint, stream(seed, "fit")
+        self.names, self.observed = _observed(given, self.days)
+        orders = np.mean([len(given.evidence.outcomes[day]) for day in self.days])
+        self.size = round(effort * np.clip(RUNS * np.sqrt(500 / orders), FEWEST_RUNS, RUNS))
+        self.batch = int(np.clip(_BATCH_ORDERS // orders, 1, 16))
+        self.done, self.used = _stored(job, fingerprint, self.names), 0
+        self.shared = job.executor.share(given)
+
+    def spread_out(self, prior: Prior) -> Floats:
+        """Return a round's worth of points, evenly over a prior's unit cube."""
+        return qmc.LatinHypercube(len(prior.free), rng=self.rng).random(self.size)
+
+    def narrow(self, settings: Floats, temperatures: Sequence[float]) -> Found:
+        """Play a round for each temperature, the first with these settings."""
+        rounds, total = list[Round](), self.used + self.size * len(temperatures)
+        firm, posterior = np.isin(self.names, HEADLINE), Posterior(settings, np.zeros(0))
+        at = partial(infer, rounds, self.observed, firm, self.prior.powers, rng=self.rng)
+        with progress("Fitting", max(total - len(self.done), 0)) as advance:
+            for temperature in temperatures:
+                rounds.append(self._play(posterior.settings, advance))
+                posterior = at(temperature)
+                spread = np.mean(posterior.settings.std(axis=0)) * np.sqrt(12)
+                figures = {"misfit": float(np.mean(posterior.misfit**2)), "spread": spread}
+                self.job.tracker.metrics(figures, self.used // self.size - 1)
+        wider = at(TEMPERATURES[-WARM - 1]).settings
+        return Found(posterior, self.names, region_of(wider, self.prior.powers))
+
+    def _play(self, settings: Floats, advance: Callable[[int], Any]) -> Round:
+        job, days, done, first = self.job, self.days, self.done, self.used
+        like, self.used = self.rng.permutation(self.size) % len(days), first + self.size
+        tasks = [
+            WorldDay(
+                self.prior.values(point),
+                days[day],
+                DayKey(self.seed, f"fit-{first + run}"),
+                _crew(self.given, self.prior, days, days[day], self.rng),
+            )
+            for run, (point, day) in enumerate(zip(settings, like, strict=True))
+        ]
+        if done and not first and not _repeats(job, tasks[0], self.shared, self.names, done[0]):
+            notice("The incumbent no longer gives its stored runs, so the fit starts again.")
+            done.clear()
+        tasks, due = tasks[len(done) - first :], _every(_SAVE_SECONDS)
+        batches = [tasks[start : start + self.batch] for start in range(0, len(tasks), self.batch)]
+        for found in job.executor.map(summarise_days, batches, self.shared):
+            done += [[row[name] for name in self.names] for row in found]
+            job.computed += len(found)
+            advance(len(found))
+            if due() or len(done) == self.used:
+                table = pl.DataFrame(np.array(done), self.names, orient="row")
+                about = {"fingerprint": self.fingerprint}
+                job.folder.write_table(WORK_FILE, table, WORK, about=about)
+        return Round(settings, like, np.array(done[first : self.used]))
 
 
 def _crew(
@@ -108,7 +154,7 @@ def fitted_days(given: FitInputs) -> list[int]:
     return whole[np.unique(np.linspace(0, len(whole) - 1, MOST_DAYS).round().astype(int))].tolist()
 
 
-def _observed(given: FitInputs, days: list[int]) -> tuple[list[str], NDArray[np.float64]]:
+def _observed(given: FitInputs, days: list[int]) -> tuple[list[str], Floats]:
     """Return the statistics that the log can give, and their values by day."""
     evidence = given.evidence
     starts = np.cumsum([0, *map(len, evidence.outcomes)])

@@ -113,7 +113,8 @@ def validate(
 
 
 def _changes(before: Evidence, now: Evidence, twin: StoredTwin) -> list[Change]:
-    whole = [day for day, name in enumerate(before.names) if name not in twin.fragments]
+    unusual = {*twin.fragments, *twin.trial_days}
+    whole = [day for day, name in enumerate(before.names) if name not in unusual]
     old = daily_signs([before.outcomes[d] for d in whole], before.answers.near[whole], before.pace)
     return changes(old, daily_signs(now.outcomes, now.answers.near, before.pace))
 

@@ -29,6 +29,14 @@ def parent_of(folder: Path, last: StoredTwin, log: Log, trial_days: list[str]) -
     return last if new else last_twin(folder, last.refit_of)
 
 
+def is_guide(last: StoredTwin, twin: StoredTwin) -> bool:
+    """Whether a fit's search can start from the last twin's region."""
+    before, now = (
+        (each.incumbent, each.derived, each.grid, each.ranges.keys()) for each in (last, twin)
+    )
+    return bool(last.region) and last.passed is not False and before == now
+
+
 def repeats(last: StoredTwin, twin: StoredTwin) -> bool:
     """Whether a fit has found the last twin again, and so is no new version."""
     return twin.model_copy(update={"version": last.version}).digest == last.digest

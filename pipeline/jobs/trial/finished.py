@@ -30,7 +30,7 @@ class FinishedTrial(NamedTuple):
 
     log: Log  # with no other days
     derived: Collection[str]  # what its import made up
-    schedule: Schedule
+    schedule: Schedule  # in which every order counts, unless it is too recent to have ended
     arms: tuple[PolicyVariant, PolicyVariant]  # the baseline and the candidate
     metrics: list[str]
 
@@ -67,6 +67,11 @@ def open_trial(schedule: PathLike, orders: PathLike, experiment: Path) -> Finish
         raise InputError(f"The twin cannot learn from this trial. {gap.reason}")
     baseline, candidate = (_arm(name, planned, home, experiment) for name in followed.policies)
     metrics = [m for m in dict.fromkeys([HEADLINES[0], planned.get("metric")]) if m in FROM_TIMES]
+    # The twin has the carry-over too, so no order need be given up to a washout.
+    until = rows.filter("too_recent")["moment"].to_numpy().min(initial=np.inf)
+    followed = followed._replace(
+        counted_from=followed.start, counted_until=np.minimum(followed.end, until)
+    )
     return FinishedTrial(logged, derived_in(imported), followed, (baseline, candidate), metrics)
 
 

@@ -1,6 +1,7 @@
 """Do with one foreign city what a user would, and set the twin's answers beside the truth."""
 
 import json
+import shutil
 import tempfile
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,7 +14,6 @@ import numpy as np
 import polars as pl
 
 from ....workers.switchback.windows import Windows
-from ...analysis.comparison import compare_on
 from ...jobs.fit.job import EXPERIMENT, fit
 from ...jobs.importing.job import import_orders
 from ...jobs.run.job import run
@@ -23,10 +23,10 @@ from .dispatchers import RULES, Batched
 from .simulator import FIRST_DAY, Played
 
 BARE, WRONG, FULL = "bare", "bare, wrong incumbent", "with offers and shifts"
-REFIT, TRIED, CANDIDATE = "bare, refitted a week on", "bare, with a trial", "the trial's candidate"
+REFIT, TRIED = "bare, refitted a week on", "bare, after a trial"
 DISPATCHER, FLEET, BONUS = "another dispatcher", "20% fewer couriers", "a bonus of 2"
 TIME, ACCEPTED = "click_to_door_mean", "accepted_share"
-LOG_DAYS, NEXT_WEEK, TRIAL_DAYS = range(1001, 1015), range(1015, 1022), range(1022, 1036)
+LOG_DAYS, NEXT_WEEK, TRIAL_DAYS = range(1001, 1015), range(1015, 1022), range(1015, 1029)
 _QUIET: dict[str, Any] = {"serial": True, "track": False, "report": False}
 
 
@@ -87,45 +87,40 @@ def judge(size: Size, city: City) -> list[dict[str, Any]]:
 
         def fitted(log: str, real: City, effort: float = size.effort) -> _Asker:
             write_log(real, folder := Path(scratch, log), log == FULL)
-            fit(folder, incumbent=named, effort=effort, **_QUIET)
-            return _Asker(city, log, folder, size.twin_days)
+            runs = fit(folder, incumbent=named, effort=effort, **_QUIET).computed
+            return _Asker(city, log, folder, size.twin_days, runs)
 
         ask, thin = fitted(BARE, city), replace(city, supply=0.8)
         rows = ask.policies(truths, base)
         rows += ask.scenario(FLEET, TIME, {"supply_scale": 0.8}, thin, base[: days // 2], 1)
-        rows += _later(ask._replace(log=REFIT), size, truths, base)
-        first = {rivals[0]: truths[rivals[0]]}
-        rows += fitted(WRONG, wrong).policies(first, _truth(wrong, None, days))
+        one = {(rule := rivals[city.seed // 2 % len(rivals)]): truths[rule]}
+        rows += _refitted(ask, size.effort).policies(one, base)
+        rows += _tried(ask, size.effort, rule).policies(one, base)
+        one = {rule: truths[rule][: days // 2]}
+        rows += fitted(WRONG, wrong).policies(one, _truth(wrong, None, days // 2))
         # What a bonus does is estimated from the offers themselves, with little simulation.
         ask, paid = fitted(FULL, choosy, 0.25), replace(choosy, bonus=2.0)
         base = _truth(choosy, None, days // 8)
         return rows + ask.scenario(BONUS, ACCEPTED, {"offer_bonus": 2}, paid, base, 4)
 
 
-def _later(
-    ask: "_Asker", size: Size, truths: dict[str, pl.DataFrame], base: pl.DataFrame
-) -> list[dict[str, Any]]:
-    """Add a week and a trial to a log, refit, and ask again: without the trial, and with it."""
-    city, folder = ask.city, ask.folder
-    rule, schedule = [*truths][city.seed % len(truths)], folder / FILE
-    days = dict.fromkeys(NEXT_WEEK, city.incumbent) | switchback(city, rule, TRIAL_DAYS, schedule)
-    write_log(city, folder, days=days)
+def _refitted(ask: "_Asker", effort: float) -> "_Asker":
+    """Add a week to a copy of a twin's folder, and fit again."""
+    folder = shutil.copytree(ask.folder, ask.folder.with_name(REFIT))
+    write_log(ask.city, folder, days=dict.fromkeys(NEXT_WEEK, ask.city.incumbent))
+    runs = fit(folder, effort=effort, **_QUIET).computed
+    return ask._replace(log=REFIT, folder=folder, runs=runs)
+
+
+def _tried(ask: "_Asker", effort: float, rule: str) -> "_Asker":
+    """Add a trial of a rule to a copy of a twin's folder, and fit again."""
+    city, folder = ask.city, shutil.copytree(ask.folder, ask.folder.with_name(TRIED))
+    write_log(city, folder, days=switchback(city, rule, TRIAL_DAYS, folder / FILE))
     table = (f"{key} = {json.dumps(value)}\n" for key, value in policy_table(rule, city).items())
     with (folder / EXPERIMENT).open("a") as file:
         file.writelines([f"[policies.{rule}]\n", *table])
-    fit(folder, weeks=2, trial=schedule, effort=size.effort, **_QUIET)
-    results = ask.run(ask.days, {}, {name: policy_table(name, city) for name in truths})
-    untried = results.manifest.bases["today"].model_copy(update={"trials": ()})
-    before = compare_on({"today": untried}, results.runs, "incumbent", [TIME])
-    after = results.comparison.filter(metric=TIME)
-    return [
-        ask._replace(log=log).row(question, table.filter(policy=name), truth[TIME], base[TIME])
-        for name, truth in truths.items()
-        for log, question, table in (
-            (REFIT, DISPATCHER, before),
-            (TRIED, CANDIDATE if name == rule else DISPATCHER, after),
-        )
-    ]
+    runs = fit(folder, trial=folder / FILE, effort=effort, **_QUIET).computed
+    return ask._replace(log=TRIED, folder=folder, runs=runs)
 
 
 def _truth(city: City, rule: str | None, days: int) -> pl.DataFrame:
@@ -138,6 +133,7 @@ class _Asker(NamedTuple):
     log: str
     folder: Path
     days: int
+    runs: int  # that its fit simulated
 
     def policies(self, truths: dict[str, pl.DataFrame], base: pl.DataFrame) -> list[dict[str, Any]]:
         rivals = {rule: policy_table(rule, self.city) for rule in truths}
@@ -174,4 +170,5 @@ class _Asker(NamedTuple):
             "true_level": float(np.mean(base.to_numpy())), "level": row["baseline_mean"],
             "true_change": float(np.mean((ours - base).to_numpy())), "change": row["difference"],
             "low": row["ci_low"], "high": row["ci_high"], "verdict": row["verdict"],
+            "fit_runs": self.runs,
         }  # fmt: skip

@@ -11,7 +11,6 @@ from .city import draw_city
 from .judging import (
     BARE,
     BONUS,
-    CANDIDATE,
     DISPATCHER,
     FLEET,
     FULL,
@@ -25,14 +24,14 @@ from .judging import (
 FULL_SIZE = 20, Size(true_days=192, twin_days=128, effort=1.0)
 QUICK = 2, Size(true_days=48, twin_days=64, effort=0.5)
 TINY = 1, Size(true_days=8, twin_days=4, effort=0.25)
-PURPOSE = "report"  # The fit was developed on other cities, those of "develop".
+PURPOSE, FIRST = "report", 20  # The fit was developed on those before, and on those of "develop".
 _WORTH_FINDING = 0.02  # of click-to-door
 
 
 def study(job: StudyJob) -> Findings:
     """Fit twins to each foreign city's logs, and compare their answers with the truth."""
     count, size = job.sized(TINY, QUICK, FULL_SIZE)
-    cities = {f"{PURPOSE}-{n + 1:02d}": draw_city(PURPOSE, n) for n in range(count)}
+    cities = {f"{PURPOSE}-{n + 1:02d}": draw_city(PURPOSE, n) for n in range(FIRST, FIRST + count)}
     rows = job.by_world(judge, size, cities)
     table = scores(rows)
     found = table.rows_by_key(["log", "question"], named=True, unique=True)
@@ -51,10 +50,17 @@ def study(job: StudyJob) -> Findings:
             (WRONG, DISPATCHER, "intervals that hold the truth, %", "at least 90"),
             (WRONG, DISPATCHER, "verdicts given, %", "at least 75"),
             (REFIT, DISPATCHER, "error, %", "as from a bare log"),
-            (TRIED, CANDIDATE, "intervals that hold the truth, %", "at least 90"),
+            (TRIED, DISPATCHER, "intervals that hold the truth, %", "at least 90"),
         )
     ]
+    both = pl.col("mechanisms").str.contains("quitting.*staying")
+    for error in scores(rows.filter(both, question=FLEET))["error, %"]:
+        label = f"{FLEET}, where they both log off and stay on: error, %"
+        claims.append(Claim(label, "at most 25", error))
     claims.append(Claim("A trial's median narrowing, %", "at least 25", narrowing(rows)))
+    runs = dict(rows.group_by("log").agg(pl.col("fit_runs").mean()).rows())
+    share = 100 * runs[REFIT] / runs[BARE]
+    claims.append(Claim("A refit's simulations, % of a fit's", "at most 50", share))
     notes = [
         "There is no paper behind this study: the first column holds its targets.",
         "An error is pooled: the sum of the absolute errors over the sum of the absolute true "
@@ -81,12 +87,11 @@ def scores(rows: pl.DataFrame) -> pl.DataFrame:
 def narrowing(rows: pl.DataFrame) -> float:
     """Return the median percentage that a trial takes off its candidate's interval."""
     widths = rows.with_columns(width=pl.col("high") - pl.col("low"))
-    both = widths.filter(question=CANDIDATE).join(widths.filter(log=REFIT), ["city", "policy"])
+    both = widths.filter(log=TRIED).join(widths.filter(log=BARE), ["city", "policy"])
     return both.select(100 * (1 - pl.col("width") / pl.col("width_right")).median()).item()
 
 
 def _answers(rows: pl.DataFrame) -> Figure:
-    rows = rows.filter((pl.col("log") != TRIED) | (pl.col("question") == CANDIDATE))
     parts: Any = rows.partition_by("log", "question", maintain_order=True)
     made, axes = figure(2, 3, size=(11, 7))
     for one, own in zip(axes.flat, parts, strict=True):
