@@ -3,8 +3,8 @@
     COURIERLAB_DATA=... python benchmarks/speed.py EARLIER_PYTHON PART...
 
 EARLIER_PYTHON is the interpreter of an environment that has the earlier release. The parts are
-days, grubhub, size, insertion and families. Times are the least CPU seconds of several rounds, for
-simulating, auditing and measuring.
+days, grubhub, size, insertion, families and verdict. But for the last, times are the least CPU
+seconds of several rounds, for simulating, auditing and measuring.
 """
 
 import argparse
@@ -14,11 +14,14 @@ import os
 import resource
 import subprocess
 import sys
+import tempfile
 import time
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 from scipy import stats
 
 from courierlab.datasets.randomness.streams import DayKey
@@ -27,6 +30,15 @@ from courierlab.policies.catalogue import policy_class
 from courierlab.workers.run import run_day, warm_up
 
 MARKET = {"market": {"usual_hourly_pay": 30}, "crowd_share": 0.9}
+FOUR_POLICIES = """
+days = 64
+baseline = "incumbent"
+scenarios.twin = {source = "twin", path = "city"}
+policies.incumbent.use = "incumbent"
+policies.rolling-horizon.use = "rolling-horizon"
+policies.matching.use = "matching"
+policies.anticipate.use = "anticipate"
+"""
 
 
 def model(name):
@@ -84,7 +96,14 @@ class Release:
 
     def __init__(self, python):
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        self.process = subprocess.Popen([python, __file__, "--serve"], **pipes)
+        self.python, self.process = python, subprocess.Popen([python, __file__, "--serve"], **pipes)
+
+    def command(self, folder, *arguments):
+        """Return the CPU seconds of a whole command."""
+        before, line = os.times(), [self.python, "-m", "courierlab.pipeline", *arguments]
+        done = subprocess.run(line, cwd=folder, check=False, capture_output=True, text=True)
+        assert done.returncode in (0, 3), done.stderr
+        return sum(os.times()[2:4]) - sum(before[2:4])
 
     def play(self, policy, count, scenario):
         print(json.dumps([policy, count, scenario]), file=self.process.stdin, flush=True)
@@ -177,8 +196,38 @@ def families(sides, given):
         )
 
 
+def verdict(sides, _):
+    """From a raw log of 14 days of 2,000 orders to the report on four policies, pages and all."""
+    from courierlab.pipeline.studies.foreign.city import draw_city
+    from courierlab.pipeline.studies.foreign.simulator import Played
+
+    def timed(side, orders, *options):
+        town = replace(draw_city("develop", 1), orders=orders, interval=1.0)
+        log = pl.concat(Played(town, day, "nearest").tables()["orders"] for day in range(14))
+        with tempfile.TemporaryDirectory() as folder:
+            log.drop("ready_at", "assigned_at", "at_pickup_at").write_csv(f"{folder}/log.csv")
+            Path(folder, "ask.toml").write_text(FOUR_POLICIES)
+            commands = (
+                ("import", "log.csv", "--out", "city"),
+                ("fit", "city", "--incumbent", "nearest", "--serial", *options),
+                ("run", "ask.toml", "--out", "answer", "--serial"),
+            )
+            seconds = [side.command(folder, *command) for command in commands]
+            return np.array(seconds), pl.read_parquet(f"{folder}/answer/comparison.parquet")
+
+    totals = []
+    for label, side in zip(("earlier", "now"), sides, strict=True):
+        timed(side, 150, "--effort", "0.25")  # to compile
+        seconds, found = timed(side, 2000)
+        totals.append(seconds.sum())
+        print(f"{label}: {totals[-1]:.0f} s, of which import, fit and run take {seconds.round()}")
+        found = found.filter(metric="click_to_door_mean")
+        print(found.select("policy", "difference", "ci_low", "ci_high"), flush=True)
+    print(f"{totals[1] / totals[0]:.2f}x")
+
+
 def main():
-    parts = {part.__name__: part for part in (days, grubhub, size, insertion, families)}
+    parts = {part.__name__: part for part in (days, grubhub, size, insertion, families, verdict)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("earlier", metavar="EARLIER_PYTHON")
     parser.add_argument("parts", nargs="+", choices=parts)

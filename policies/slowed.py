@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..datasets.compiler.jit import fixed, kernel
+from ..datasets.compiler.jit import kernel
+from .calling import on_views
 from .protocol import Context, Decide, Team, View
 
 
@@ -30,12 +31,10 @@ class _Slowed:
     def start(self, context: Context) -> Decide | None:
         policy, delays = self._policy, self._delays
         decide: Any = policy.start(context) if hasattr(policy, "start") else None
-        decide, heard = decide or getattr(policy, "decide", None), None
+        decide, heard = decide or getattr(policy, "decide", None), on_views(_heard_of)
 
         def later(view: View) -> Any:
-            nonlocal heard
             if len(view.waiting):
-                heard = heard or fixed(_heard_of, view, *delays)
                 waiting, on_duty = heard(view, *delays)
                 if len(waiting) + len(on_duty) < len(view.waiting) + len(view.on_duty):
                     waiting.flags.writeable = on_duty.flags.writeable = False

@@ -21,7 +21,7 @@ from courierlab.datasets.model.travel import uniform_travel
 from courierlab.datasets.randomness.streams import DayKey
 from courierlab.pipeline.execution.executor import Executor
 from courierlab.pipeline.jobs.fit.likeness import agreement
-from courierlab.pipeline.studies.foreign.city import draw_city
+from courierlab.pipeline.studies.foreign.city import OPENS, draw_city
 from courierlab.pipeline.studies.foreign.dispatchers import Batched
 from courierlab.pipeline.studies.foreign.judging import write_log
 from courierlab.pipeline.studies.foreign.simulator import Played
@@ -33,6 +33,7 @@ from courierlab.workers.simulation import simulate
 DAYS = range(8)
 PLAIN = replace(draw_city("develop", 0), interval=1.0)
 LIVELY = replace(PLAIN, strength=dict.fromkeys(("refusals", "quitting", "grid", "weather"), 1.2))
+SLACK = replace(LIVELY, load=0.75 * LIVELY.load)
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +43,7 @@ def logs(tmp_path_factory):
         ("bare", PLAIN, False),
         ("plain", PLAIN, True),
         ("lively", LIVELY, True),
+        ("slack", SLACK, False),
     ):
         write_log(
             city,
@@ -95,9 +97,11 @@ def test_a_grid_and_wet_days_are_found_where_there_are_any(logs):
     assert np.ptp(logs["plain"].workforce.day_paces) < 0.03
 
 
-def test_log_offs_show_impatience_only_where_idle_couriers_quit(logs):
-    assert logs["plain"].workforce.staying.impatience()[0] == 0
-    low, high = logs["lively"].workforce.staying.impatience()
+@pytest.mark.parametrize(("calm", "lively"), [("plain", "lively"), ("bare", "slack")])
+def test_a_log_shows_impatience_only_where_idle_couriers_quit(logs, calm, lively):
+    low, high = logs[calm].workforce.staying.impatience()
+    assert low == 0 and high < 1
+    low, high = logs[lively].workforce.staying.impatience()
     assert 1 < low < 60 / (12 + np.log(2) * 28 / 1.2) < high
 
 
@@ -108,9 +112,26 @@ def test_planned_hours_are_recovered_from_what_was_worked(logs, name, city, impa
     staying, rng = logs[name].workforce.staying, np.random.default_rng(0)
     drawn = [staying.draw(day, 0.0, impatience, rng) for day in DAYS]
     planned = sum((c.off - c.on).sum() for c in (city.day(day).couriers for day in DAYS))
-    assert sum((off - on).sum() for _, on, off in drawn) == pytest.approx(planned, rel=0.08)
+    assert sum((np.maximum(s.off, OPENS) - s.on.clip(OPENS)).sum() for s in drawn) == pytest.approx(
+        planned, rel=0.08
+    )
     rows = staying.stints.rows
     assert np.nansum(rows["last"] - rows["first"]) < 0.9 * planned
+
+
+def test_a_bare_log_gives_the_couriers_of_its_quiet_hours_though_many_got_no_order(logs):
+    staying, rng = logs["slack"].workforce.staying, np.random.default_rng(0)
+    drawn = [staying.draw(day, 0.0, 2.2, rng) for day in DAYS]
+    true, quiet = [SLACK.day(day).couriers for day in DAYS], np.array([[610], [940], [1000]])
+    ours, theirs = (
+        sum(((day.on <= quiet) & (quiet < day.off)).sum(axis=1) for day in days)
+        for days in (drawn, true)
+    )
+    assert ours == pytest.approx(theirs, rel=0.18)
+    missing = sum(len(day.on) for day in true) - len(staying.stints.rows)
+    assert 0.4 * missing < sum(day.unseen.sum() for day in drawn) < 1.3 * missing
+    day = logs["slack"].day(typical(logs["slack"], impatience=2.2), 0, DayKey(1, "a"))
+    assert len({name.partition("#")[0] for name in day.courier_ids if "-" in name}) > 1
 
 
 def test_offers_with_pay_give_what_a_bonus_does(logs):

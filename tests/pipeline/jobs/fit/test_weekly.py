@@ -3,12 +3,14 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 import pytest
 
-from courierlab.pipeline import Results
+from courierlab.pipeline import Results, import_orders
 from courierlab.pipeline.experiments.variants import open_scenario
 from courierlab.pipeline.jobs.fit import rounds
+from courierlab.pipeline.jobs.trial.finished import open_trial
 from courierlab.pipeline.studies.foreign.city import draw_city
 from courierlab.pipeline.studies.foreign.dispatchers import Batched
 from courierlab.pipeline.studies.foreign.judging import switchback
@@ -54,7 +56,7 @@ def test_twice_round_the_loop(cli, tmp_path, monkeypatch):
 
     assert cli("import", week(CITY, 0), "--out", "city").status == 0
     told = "--incumbent", "ours.py:Ours", "--setting", "interval=3", "--known", "capacity=2"
-    first, _ = fit(*told, "--no-report")
+    first, whole = fit(*told, "--no-report")
     assert cli("run", "ask.toml", "--out", "before", *QUIET, "--no-report").status == 0
     assert "has seen every day" in cli("validate", "city").err
 
@@ -62,7 +64,7 @@ def test_twice_round_the_loop(cli, tmp_path, monkeypatch):
     assert validate() in ((0, []), (0, ["demand"]))
     second, again = fit("--no-report")
     assert (second["version"], second["incumbent"]) == (2, first["incumbent"])
-    assert {world["capacity"] for world in second["worlds"]} == {2}
+    assert {world["capacity"] for world in second["worlds"]} == {2} and again < whole / 2
 
     assert fit("--no-report") == (second, again) and not (tmp_path / "city/twins/2.json").exists()
 
@@ -77,8 +79,10 @@ def test_twice_round_the_loop(cli, tmp_path, monkeypatch):
     with (tmp_path / "city/twin.toml").open("a") as file:
         file.write(f"[policies.bundling]\n{BUNDLING}")
     third, _ = fit("--weeks", 1, "--trial", "schedule.csv")
-    assert len(third["trial_days"]) == 8 and len(fitted := third["contents"]["orders"]["days"]) == 7
-    assert max(fitted) < min(third["trial_days"])
+    assert len(third["trial_days"]) == 8 and len(third["contents"]["orders"]["days"]) == 7 + 8
+    assert max(third["held_out"]) < min(third["trial_days"])
+    before, after = (np.median([w["prep_minutes"] for w in t["worlds"]]) for t in (second, third))
+    assert 2 < after - before < 6.5
     assert "has seen every day" in cli("validate", "city").err
     page = (tmp_path / "city/twin.html").read_text()
     assert "What has changed since version 2" in page and "By the trial from 2026-03-23" in page
@@ -104,3 +108,22 @@ def test_twice_round_the_loop(cli, tmp_path, monkeypatch):
     assert Results.open("before").manifest.scenarios[0].twin["version"] == 1
     (tmp_path / "ours.py").write_text(POLICY.replace("pass", "interval: float = 9"))
     assert "has been edited since" in about()["warnings"][-1]
+
+
+def test_a_trial_counts_no_order_that_is_as_recent_as_those_still_under_way(tmp_path):
+    rules = switchback(CITY, "bundling", range(4), tmp_path / "schedule.csv")
+    orders = pl.concat(Played(CITY, day, rule).tables()["orders"] for day, rule in rules.items())
+    taken = orders["placed_at"].max()
+    (tmp_path / "twin.toml").write_text(
+        f'[policies.incumbent]\nuse = "incumbent"\n[policies.bundling]\n{BUNDLING}'
+    )
+
+    def last_counted(name, log):
+        import_orders(log, tmp_path / name)
+        schedule = open_trial(tmp_path, tmp_path / name, tmp_path / "twin.toml").schedule
+        return schedule.end[-1] - schedule.counted_until[-1]
+
+    times = pl.col("picked_up_at", "delivered_at")
+    cut = orders.drop("status", "assigned_at", "at_pickup_at")
+    assert last_counted("whole", orders) == 0
+    assert 30 < last_counted("cut", cut.with_columns(pl.when(times <= taken).then(times))) < 150
