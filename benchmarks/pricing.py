@@ -68,6 +68,25 @@ def against(ours, theirs):
     return ", ".join(parts)
 
 
+def as_punctual(flat, priced):
+    """Return the cheapest flat bonus that brings as many orders on time, and its days.
+
+    Bonuses between those played are interpolated. If none is as punctual, it is the most punctual.
+    """
+
+    def between(bonus):
+        shares = [np.interp(bonus, FLAT, np.array(FLAT) == each) for each in FLAT]
+        return {name: shares @ np.array([flat[b][name] for b in FLAT]) for name in METRICS}
+
+    def on_time(days):
+        return np.mean(days["served_share"] * (1 - days["late_share"]))
+
+    every = [(bonus, between(bonus)) for bonus in np.linspace(0, FLAT[-1], 61)]
+    wanted = min(on_time(priced), max(on_time(days) for _, days in every))
+    able = [(bonus, days) for bonus, days in every if on_time(days) >= wanted]
+    return min(able, key=lambda each: each[1]["cost_total"].mean())
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--markets", nargs="+", default=list(MARKETS))
@@ -84,9 +103,10 @@ def main():
         priced = play(scenario, days, objective="cost", pricing=True)
         best = min(flat, key=lambda bonus: flat[bonus]["cost_total"].mean())
         print(f"  pricing, against the cheapest flat bonus, {best}: {against(priced, flat[best])}")
-        served = priced["served_share"].mean()
-        equal = next((b for b in FLAT if flat[b]["served_share"].mean() >= served), FLAT[-1])
-        print(f"  against the least that serves as many, {equal}: {against(priced, flat[equal])}")
+        bonus, equal = as_punctual(flat, priced)
+        print(f"  against the cheapest that is as punctual, {bonus:.2f}: {against(priced, equal)}")
+        willing = play(scenario | {"market": {"accepting": False}}, days, objective="cost")
+        print(f"  were every offer taken for nothing: {against(willing, flat[best])}", flush=True)
 
 
 if __name__ == "__main__":
