@@ -270,3 +270,29 @@ def test_a_bonus_may_run_through_midnight():
     bonus = town(0, offer_bonus=[{"start": "23:00", "end": "01:00", "bonus": 2}]).offer_bonus
     assert np.flatnonzero(bonus).tolist() == [*range(60), *range(1380, 1440)]
     assert (town(0, offer_bonus=[2, *[0] * 22, 2]).offer_bonus == bonus).all()
+
+
+def test_a_move_before_the_pickup_hides_no_approach_and_is_refused_with_the_order():
+    class First:
+        """Offers the oldest order to the first idle courier whom it has not been offered to."""
+
+        def __init__(self, moves):
+            self.moves, self.asked = moves, set()
+
+        def decide(self, view):
+            for order in view.waiting[:1].tolist():
+                for courier in view.on_duty[view.couriers["idle"][view.on_duty]].tolist():
+                    if (order, courier) not in self.asked and view.can_deliver(courier, order):
+                        self.asked.add((order, courier))
+                        decision = Decision()
+                        if self.moves:
+                            decision.move(courier, view.orders["pickup"][order])
+                        return decision.assign(courier, order)
+
+    day = town(0, market={"accepting": {"willingness": 1.5, "approach_weight": 0.2}})
+    plain, moved = (simulate(day, First(moves)) for moves in (False, True))
+    audit(day, moved)
+    assert 0.2 < plain.offers["accepted"].mean() < 0.8 and plain.offers["approach"].mean() > 3
+    for name in ("courier", "accepted", "approach", "minutes", "pay"):
+        assert moved.offers[name] == pytest.approx(plain.offers[name])
+    assert moved.legs["metres"].sum() == pytest.approx(plain.legs["metres"].sum())

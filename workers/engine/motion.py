@@ -8,7 +8,7 @@ from ...datasets.model.travel import Travel, latest_departure, metres, minutes, 
 from ...datasets.randomness.chance import move_factor
 from ...policies.routing.schedule import joins, schedule, set_stop
 from ...policies.state import CARRIED, DELIVERED, DROPOFF, HOME, MOVE, PICKUP, RELOCATE, UNDER_WAY
-from .offers import end_offer
+from .offers import end_offer, leads_in
 from .rows import State, Travels
 
 
@@ -151,8 +151,9 @@ def progress(state: State, travels: Travels, number: int, until: float) -> bool:
             departure = route[0].time
             if not joins(route[0], route[1]):
                 departure = max(departure + route[0].after, route[1].hold)
-            if route[1].kind == PICKUP:
-                departure = max(departure, state.true_orders[route[1].order].answer_at)
+            asked = route[1 + (courier.stops > 1 and leads_in(route, 2))]
+            if asked.kind == PICKUP:
+                departure = max(departure, state.true_orders[asked.order].answer_at)
             if departure >= until:
                 return False
             _set_off(state, travels, number, departure)

@@ -10,7 +10,7 @@ from ...datasets.model.travel import Travel, metres, minutes
 from ...datasets.randomness.chance import DECLINE, chance
 from ...policies.routing.eligibility import marks_of
 from ...policies.routing.schedule import drop_order, joins, schedule
-from ...policies.state import CLEAR, PICKUP, REJECT, REJECTED, WAITING
+from ...policies.state import CLEAR, MOVE, PICKUP, REJECT, REJECTED, WAITING
 from .asking import ask
 from .rows import OPEN_LIST, State
 
@@ -33,18 +33,29 @@ def detach(state: State, number: int, time: float) -> None:
     order.assigned_at = order.pickup_at = order.dropoff_at = math.nan
 
 
+@inline
+def leads_in(route: Rows, k: int) -> bool:
+    """Whether stop k is a pickup that follows a move to its restaurant, which is yet to begin.
+
+    That move is part of the offer, or any policy could hide a long approach in one.
+    """
+    move, pickup = route[k - 1], route[k]
+    return k > 1 and pickup.kind == PICKUP and move.kind == MOVE and move.place == pickup.place
+
+
 @inner
 def _price(state: State, travel: Travel, offer: Row, bonus: float) -> None:
-    """Fill in what an offer pays and takes, as a trip from the stop before its pickup."""
+    """Fill in what an offer pays and takes, as a trip from the stop before its approach."""
     order, courier = state.orders[offer.order], state.couriers[offer.courier]
     route, k = state.routes[offer.courier], 1
     while route[k].order != offer.order:
         k += 1
-    before, pickup = route[k - 1], route[k]
-    start = before.time if joins(before, pickup) else max(before.time + before.after, pickup.hold)
+    pickup, k = route[k], k - leads_in(route, k)
+    before, first = route[k - 1], route[k]
+    start = before.time if joins(before, first) else max(before.time + before.after, first.hold)
     leaves = pickup.time + pickup.after
     trip = minutes(travel, order.pickup, order.dropoff, leaves, courier.pace)
-    offer.approach = pickup.leg
+    offer.approach = first.leg
     offer.minutes = leaves - start + trip + state.rules.dropoff_service
     minute = math.floor(offer.offered_at) % len(state.offer_bonus)
     offer.bonus = bonus + state.offer_bonus[minute] + state.market.decline_raise * order.declines
@@ -54,7 +65,7 @@ def _price(state: State, travel: Travel, offer: Row, bonus: float) -> None:
     if lawful or rates.per_km or rates.per_loaded_km or rates.per_minute:
         empty = metres(travel, before.place, order.pickup)
         loaded = metres(travel, order.pickup, order.dropoff)
-        offer.pay += travel_pay(rates, empty, loaded, pickup.leg + trip)
+        offer.pay += travel_pay(rates, empty, loaded, first.leg + trip)
         if lawful:
             least = offer_floor(state.floor, offer.minutes, empty + loaded)
             offer.pay = max(offer.pay, least - rates.per_hour * offer.minutes / 60)
@@ -121,8 +132,12 @@ def answer(state: State, travel: Travel, row: int, time: float) -> None:
     if refuses:
         one, other = marks_of(offer.courier)
         order.refusals_64, order.refusals_61 = order.refusals_64 | one, order.refusals_61 | other
-    drop_order(courier, state.routes[offer.courier], offer.order)
-    schedule(travel, courier, state.routes[offer.courier])
+    route = state.routes[offer.courier]
+    for k in range(2, market.accepting * courier.stops + 1):
+        if route[k].order == offer.order and leads_in(route, k):
+            route[k - 1].order = offer.order  # so that it is dropped too
+    drop_order(courier, route, offer.order)
+    schedule(travel, courier, route)
     courier.in_hand -= 1
     order.status, order.declines, wanted.has_dropoff = WAITING, order.declines + 1, False
     detach(state, offer.order, time)

@@ -17,7 +17,7 @@ from ...routing.insertion import timing_cost
 from ...routing.schedule import joins
 from ...search.plan import Plan
 from ...search.plane import apart
-from ...state import MOVE, PICKUP
+from ...state import PICKUP
 from .answers import REMEMBERED, odds, odds_of, refusal_by
 from .delays import Memory
 
@@ -153,7 +153,7 @@ def weigh_answers(view: View, plan: Plan, memory: Memory, interval: float) -> No
 @inner
 def add_bonuses(view: View, plan: Plan, memory: Memory, steps: Rows) -> None:
     """Give each new offer among a decision's steps the bonus that makes it cheapest."""
-    for row, step in enumerate(steps):
+    for step in steps:
         if step.kind != PICKUP or step.courier == view.orders[step.order].courier:
             continue
         person, watch = memory.people[step.courier], memory.watches[step.order]
@@ -165,14 +165,11 @@ def add_bonuses(view: View, plan: Plan, memory: Memory, steps: Rows) -> None:
             k += 1
         before, stop = route[k - 1], route[k]
         leaves = before.time if joins(before, stop) else max(before.time + before.after, stop.hold)
-        start, approach = leaves, stop.leg
-        empty = metres(view.travel, before.place, stop.place)
-        if steps[row - 1].kind == MOVE:
-            start, approach, empty = max(step.hold, leaves + stop.leg), 0.0, 0.0
+        approach, empty = stop.leg, metres(view.travel, before.place, stop.place)
         trip = minutes(view.travel, job.pickup, job.dropoff, stop.time + stop.after, vehicle.pace)
         loaded = metres(view.travel, job.pickup, job.dropoff)
         pay = _pay(own.response, job, empty, loaded, approach + trip)
-        length = stop.time + stop.after - start + trip + view.rules.dropoff_service
+        length = stop.time + stop.after - leaves + trip + view.rules.dropoff_service
         yes = odds(own.response, person.taste, pay, length, approach)
         k = refusal_by(view, watch, step.courier)
         bar = 0.0 if k < 0 else _bar(view, plan.weights, memory, watch, k)

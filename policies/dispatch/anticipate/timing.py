@@ -112,12 +112,8 @@ def release(view: View, timing: Timing, plan: Plan, steps: Rows) -> int:
         if timing.holds:
             _hold(view, plan, timing, v)
         own = plan.weights[int(vehicle.crowd)]
-        stops, defers, spares_waits = (
-            vehicle.stops,
-            own.defers,
-            timing.holds and own.response.chooses,
-        )
-        if spares_waits:
+        stops, defers = vehicle.stops, own.defers
+        if timing.holds and own.response.chooses:
             _just_in_time(view, plan, timing.until, v)
         if defers:
             _withhold(view, plan, timing.until, v)
@@ -127,15 +123,12 @@ def release(view: View, timing: Timing, plan: Plan, steps: Rows) -> int:
             previous, stop = route[k - 1], route[k]
             leaves = max(previous.time + previous.after, stop.hold) < timing.until
             leaves |= stop.hold == timing.until and stop.leg >= FAR
-            hold = stop.hold
             if timing.unbound and leaves and stop.kind == PICKUP and stop.leg > 0:
-                if spares_waits and view.orders[stop.order].courier != vehicle.courier:
-                    hold = max(hold, stop.time - stop.before)
                 set_step(steps[used], MOVE, vehicle.courier, -1)
                 steps[used].place = stop.place
                 used += 1
             set_step(steps[used], stop.kind, vehicle.courier, stop.order)
-            steps[used].hold = hold
+            steps[used].hold = stop.hold
             used += 1
         if defers:  # The courier is still spoken for, and so is not moved elsewhere.
             vehicle.stops = stops
