@@ -1,5 +1,5 @@
 # One image for Ray's head and workers and for the MLflow server. From the repository's root:
-#   docker build -f infra/Dockerfile -t courierlab:0.2.0 .
+#   docker build -f infra/Dockerfile -t courierlab:0.3.0 .
 FROM python:3.11-slim-bookworm
 
 # KubeRay's probes call wget; Ray's cluster launcher calls rsync and ssh.

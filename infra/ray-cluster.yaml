@@ -17,7 +17,7 @@ auth:
   ssh_user: ubuntu
 
 docker:
-  image: CHANGE-ME/courierlab:0.2.0
+  image: CHANGE-ME/courierlab:0.3.0
   container_name: courierlab
   run_options:
     - --ulimit nofile=65536:65536

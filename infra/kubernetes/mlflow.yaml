@@ -68,7 +68,7 @@ spec:
       securityContext: {runAsNonRoot: true}
       containers:
         - name: mlflow
-          image: CHANGE-ME/courierlab:0.2.0
+          image: CHANGE-ME/courierlab:0.3.0
           command: [mlflow, server]
           args:
             - --host=0.0.0.0

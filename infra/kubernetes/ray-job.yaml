@@ -32,7 +32,7 @@ spec:
             seccompProfile: {type: RuntimeDefault}
           containers:
             - name: head
-              image: &image CHANGE-ME/courierlab:0.2.0
+              image: &image CHANGE-ME/courierlab:0.3.0
               env:
                 - {name: MLFLOW_TRACKING_URI, value: "http://mlflow:5000"}
                 - {name: AWS_REGION, value: eu-west-1}
