@@ -51,6 +51,8 @@ OPAQUE = {
     "scenario",
     "travel",
 }
+# What a program only hands on, so that a word of the manual promises no further member of it.
+HANDED_ON = re.compile(r"(tiny_days\(\)|make_day\(\)|uniform_travel\(\)|\.generate|\.law)\.")
 
 LOWER_BOUNDS = ("minimum", "exclusiveMinimum", "minLength", "minItems", "minProperties")
 UPPER_BOUNDS = ("maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProperties")
@@ -272,6 +274,7 @@ def shown(entries):
             return words.issuperset(re.findall(r"\.(\w+)", name))
         tails = [name[len(top) :] for top in listed if re.match(rf"{re.escape(top)}\b", name)]
         named = any(words.issuperset(re.findall(r"\w+", tail)) for tail in tails)
+        named = named and not HANDED_ON.search(name)
         return named or not name.startswith("courierlab.")
 
     def is_told(name, fact):

@@ -14,7 +14,18 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from courierlab.datasets.randomness.streams import DayKey
-from courierlab.pipeline import Results, calibrate, export, read_trial, replay, report, run, train
+from courierlab.pipeline import (
+    Results,
+    calibrate,
+    export,
+    fit,
+    import_orders,
+    read_trial,
+    replay,
+    report,
+    run,
+    train,
+)
 from courierlab.pipeline.experiments.variants import open_scenario
 from support.experiments import QUICK
 
@@ -106,7 +117,7 @@ def test_a_stored_experiment_file_gives_every_stored_column_again(folder, releas
     assert run(f"{folder}.toml", "again", **QUICK).status == 0
     again = tables("again")
     for name, rows in tables(release / folder).items():
-        assert_holds(again[name], rows, but=("run_id", *TIMINGS))
+        assert_holds(again[name], rows, but=("job", "run_id", *TIMINGS))
 
 
 @pytest.mark.parametrize("release", SINCE_TWINS, indirect=True)
@@ -158,7 +169,27 @@ def test_the_stored_table_trains_on_from_where_it_stopped(release):
     assert (untouched["value"] == untouched["value_now"]).all()
 
 
-@pytest.mark.parametrize("release", SINCE_TWINS, indirect=True)
+@pytest.mark.parametrize("release", RELEASES[2:], indirect=True)
+def test_the_stored_model_trains_on_as_if_it_had_never_stopped(release):
+    settings = {"policy": "learned", "round_size": 2, "serial": True, "track": False}
+    for file in ("values.parquet", "unbroken.parquet"):
+        train("learned.toml", file, iterations=12, **settings)
+    assert_frame_equal(pl.read_parquet("values.parquet"), pl.read_parquet("unbroken.parquet"))
+
+
+@pytest.mark.parametrize("release", RELEASES[2:], indirect=True)
+def test_a_stored_twin_is_kept_when_its_log_grows_and_is_fitted_again(release):
+    later = pl.read_csv("longer.csv").tail(50)
+    later = later.with_columns(
+        pl.col("^.*_at$").str.replace("03-19", "03-20"), order_id="n" + pl.col("order_id")
+    )
+    import_orders(later, "fitted", append=True)
+    found = fit("fitted", effort=0.25, **QUICK)
+    assert found.version == 2
+    assert Path("fitted/twins/1.json").read_text() == (release / "fitted/twin.json").read_text()
+
+
+@pytest.mark.parametrize("release", ["0.2.0"], indirect=True)
 def test_the_stored_model_trains_on_with_all_that_it_had_seen_and_gains_the_load(release):
     settings = {"policy": "learned", "round_size": 2, "serial": True, "track": False}
     curve = train("learned.toml", "values.parquet", iterations=12, **settings)

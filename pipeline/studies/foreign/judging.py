@@ -94,8 +94,9 @@ def judge(size: Size, city: City) -> list[dict[str, Any]]:
         rows = ask.policies(truths, base)
         rows += ask.scenario(FLEET, TIME, {"supply_scale": 0.8}, thin, base[: days // 2], 1)
         one = {(rule := rivals[city.seed // 2 % len(rivals)]): truths[rule]}
-        rows += _refitted(ask, size.effort).policies(one, base)
-        rows += _tried(ask, size.effort, rule).policies(one, base)
+        if city.incumbent == "nearest":  # The other takes three times as long to fit.
+            rows += _refitted(ask, size.effort).policies(one, base)
+            rows += _tried(ask, size.effort, rule).policies(one, base)
         one = {rule: truths[rule][: days // 2]}
         rows += fitted(WRONG, wrong).policies(one, _truth(wrong, None, days // 2))
         # What a bonus does is estimated from the offers themselves, with little simulation.
