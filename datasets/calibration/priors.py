@@ -43,9 +43,10 @@ class Prior:
     def powers(self) -> NDArray[np.float64]:
         """For each of those, 1 if it is uniform, or more if it is likelier to be at its least."""
         least = {name: float(name == "courier_factor") for name in self.free}
-        return np.array(
-            [_RARE.get(n, 1.0) if self.ranges[n][0] == least[n] else 1.0 for n in least]
-        )
+        # A log hardly shows staying on, but couriers who never leave early mostly keep to a roster.
+        rostered = self.ranges.get("impatience", (0.0, 0.0))[1] < 1
+        rare = _RARE | {"overtime_minutes": 3.0 if rostered else 1.0}
+        return np.array([rare.get(n, 1.0) if self.ranges[n][0] == least[n] else 1.0 for n in least])
 
     def values(self, point: NDArray[np.float64]) -> dict[str, float]:
         """Return the world at a point of the unit cube, which has an axis for each free setting."""
