@@ -53,7 +53,7 @@ def play(scenario, count, **settings):
     )
     keys = [DayKey(SEED, name) for name in opened.names(count, "scored")]
     runs = [run_day(opened.day(key), policy, key).metrics for key in keys]
-    return {name: np.array([run[name] for run in runs]) for name in METRICS}
+    return {name: np.array([run.get(name, np.nan) for run in runs]) for name in METRICS}
 
 
 def against(ours, theirs):
