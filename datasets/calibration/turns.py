@@ -36,7 +36,8 @@ class Turns:
         rows, waits = stints.rows, stints.waits
         origin = np.floor(rows["first"].min() - LEADS[-1])
         shape = rows["day"].max() + 1, int(rows["anchor"].max() + OFFSETS[-1] - origin) + 2
-        empty = cls(float(origin), *np.zeros((3, *shape)))
+        none = np.zeros(shape)
+        empty = cls(float(origin), none, none, none)
         firsts = rows[np.isnan(rows["on"])]
         days, since, given = (
             np.append(waits[name], firsts[other])

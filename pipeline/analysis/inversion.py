@@ -170,7 +170,7 @@ def _probits(shares: Floats) -> Floats:
     return special.ndtri(np.clip(shares, 1e-4, 1 - 1e-4))
 
 
-def _shape(points: Floats) -> Floats:
+def _shape(points: Floats) -> NDArray[Any]:
     return np.linalg.cholesky(np.cov(points.T) + 1e-6 * np.eye(points.shape[1]))
 
 
