@@ -52,7 +52,7 @@ OPAQUE = {
     "travel",
 }
 # What a program only hands on, so that a word of the manual promises no further member of it.
-HANDED_ON = re.compile(r"(tiny_days\(\)|make_day\(\)|uniform_travel\(\)|\.generate|\.law)\.")
+HANDED_ON = re.compile(r"(tiny_days\(\)|make_day\(\)|uniform_travel\(\)|\.generate|\.law|\.Day)\.")
 
 LOWER_BOUNDS = ("minimum", "exclusiveMinimum", "minLength", "minItems", "minProperties")
 UPPER_BOUNDS = ("maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProperties")

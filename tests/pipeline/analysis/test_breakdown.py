@@ -156,6 +156,6 @@ def test_a_log_is_split_by_weekday_and_by_a_column_of_its_own(tmp_path):
 
 
 def test_released_results_open_and_say_what_a_rerun_would_add():
-    results = Results.open(max((TESTS / "promises/stored").iterdir()) / "points")
+    results = Results.open(TESTS / "promises/stored/0.2.0/points")
     assert set(results.breakdown["by"]) == {"cost"} and not results.pairing.height
     assert "What a rerun would add" in experiment_page(results)

@@ -17,8 +17,9 @@ def test_the_tried_difference_is_the_posterior_on_a_grid():
     correct(
         rows, [Tried("new", "today", "m", -1.0, 0.3), Tried("today", "new", "m", 0.5, 0.6)], 0.95
     )
-    shown = -2 + (grid + 2) * 2 / 3  # what a trial would find, were each the truth
-    energy = (grid + 2) ** 2 / 0.25 + (shown + 1) ** 2 / (0.09 + 0.16) + (shown + 0.5) ** 2 / 0.52
+    unseen = (0.15 * 2) ** 2  # of the twin's error, by each trial
+    energy = (grid + 2) ** 2 / 0.25 + (grid + 1) ** 2 / (0.09 + unseen)
+    energy += (grid + 0.5) ** 2 / (0.36 + unseen)
     below = np.cumsum(np.exp(-energy / 2))
     wanted = np.interp([0.025, 0.5, 0.975], below / below[-1], grid)
     found = [rows[0][name] for name in ("ci_low", "difference", "ci_high")]

@@ -53,7 +53,7 @@ def test_a_tiny_form_runs_and_resumes(tmp_path, monkeypatch):
 def test_the_foreign_study_asks_every_question_of_cities_that_were_not_developed_on(
     tmp_path, monkeypatch
 ):
-    report = [draw_city(foreign.PURPOSE, number) for number in range(foreign.FULL_SIZE[0])]
+    report = [draw_city(foreign.PURPOSE, foreign.FIRST + n) for n in range(foreign.FULL_SIZE[0])]
     assert {name for city in report for name in city.strength} == {*MECHANISMS, *UNMODELLED}
     assert not {city.seed for city in report} & {draw_city("develop", n).seed for n in range(40)}
     monkeypatch.setattr(
@@ -61,7 +61,7 @@ def test_the_foreign_study_asks_every_question_of_cities_that_were_not_developed
     )
     monkeypatch.setattr(rounds, "RUNS", 128)
     found = pipeline.reproduce("foreign", tmp_path, tiny=True, serial=True, track=False).tables
-    assert sorted(found["Scores"]["answers"]) == [1, 1, 1, 1, 1, 2, 2]
+    assert sorted(found["Scores"]["answers"]) == [1, 1, 1, 1, 1, 2]
     # Four days of so few orders give each level only roughly.
     ratios = found["Cities"]["level"] / found["Cities"]["true_level"]
     assert ratios.median() == pytest.approx(1, abs=0.25)

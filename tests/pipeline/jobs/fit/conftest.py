@@ -17,7 +17,7 @@ def truth():
 
 @pytest.fixture(scope="package")
 def log(truth):
-    return platform_log(open_scenario("truth", truth).opened, "rolling-horizon", 1, 8)
+    return platform_log(open_scenario("truth", truth).opened, "rolling-horizon", 2, 8)
 
 
 @pytest.fixture(scope="package")
