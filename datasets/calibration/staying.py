@@ -26,6 +26,7 @@ OVERTIMES = np.array([0.0, 6, 13, 22, 34, 50, 75, 110])
 IMPATIENCES = np.array([0.0, 0.4, 0.7, 1.0, 1.4, 1.9, 2.6, 3.5, 4.7])
 """And the impatiences: an hour, over the median idle spell that ends a shift."""
 
+_USUAL_IMPATIENCE = 1.4
 _LINGER = 10.0  # mean idle minutes that a courier sits out on overtime
 _LONGEST = 16 * 60.0
 _SAMPLE, _CLOCK_SAMPLE = 1500, 30_000  # stints, from which the lengths and the clock are fitted
@@ -199,11 +200,14 @@ class Staying:
 def fit_staying(stints: Stints) -> Staying:
     """Fit the clock to a log's stints: at a usual impatience, and then at the likeliest."""
     staying, rng = Staying(stints, Turns.of(stints)), np.random.default_rng(0)
-    for number in range(2):
-        impatience = IMPATIENCES[staying.likelihoods().argmax() if number else 4]
+
+    def settled(staying: Staying, impatience: float) -> Staying:
         for _ in range(_CLOCK_ROUNDS):
-            staying = Staying(stints, staying.next_clock(float(impatience), rng))
-    return staying
+            staying = Staying(stints, staying.next_clock(impatience, rng))
+        return staying
+
+    staying = settled(staying, _USUAL_IMPATIENCE)
+    return settled(staying, float(IMPATIENCES[staying.likelihoods().argmax()]))
 
 
 def _choose(chances: Floats, times: Floats, rng: np.random.Generator) -> NDArray[np.intp]:

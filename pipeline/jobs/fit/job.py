@@ -190,9 +190,10 @@ def fit_with(
     policy, facts = inputs.read_incumbent(incumbent, base), inputs.read_known(known, local)
     place.mask |= privacy_of(local, *facts.files.values())
     held_out = _held_out(log, mixed)
+    unfitted = [*held_out, *mixed]
     grid = not (facts.scenario.speed or facts.scenario.distance) and on_a_grid(log)
-    riding = facts.scenario.riding(log, [*held_out, *mixed], grid)
-    evidence = gather_evidence(log, [*held_out, *mixed], derived, riding.pace)
+    riding = facts.scenario.riding(log, unfitted, grid)
+    evidence = gather_evidence(log, unfitted, derived, riding.pace)
     prior = Prior(inputs.narrowed(ranges_from(evidence, derived, policy is None), facts))
     if not prior.free:
         raise InputError("--known pins every setting. Leave one to the fit, or give it a range.")
