@@ -1,11 +1,12 @@
 """The runs that a job asks for, held as columns: a million of them are no million objects."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from ...datasets.errors import InputError
 from ...workers.result import Keep
@@ -32,17 +33,10 @@ class Run(NamedTuple):
     crowd: int = 0
 
 
-def _identities(
-    scenario: ScenarioVariant, policy: PolicyVariant, seed: int, keep: Keep
-) -> Callable[[str, int], str]:
-    code, data = f"{scenario.fingerprint!r}, {policy.fingerprint!r}", scenario.opened.found or {}
-    names, job = f"{scenario.name!r}, {policy.name!r}", f"{int(seed)}, {keep!r}"
-
-    def identity(day: str, crowd: int) -> str:
-        text = f"({code}, {data.get(day)!r}, {names}, {day!r}, {crowd}, {job})"
-        return hashlib.sha256(text.encode()).hexdigest()[:20]
-
-    return identity
+def _digests(parts: Iterable[Any]) -> NDArray[np.uint16]:
+    """Return a row of 80 bits for each part."""
+    joined = b"".join(hashlib.sha256(repr(part).encode()).digest() for part in parts)
+    return np.frombuffer(joined, np.uint16).reshape(-1, 16)[:, :5]
 
 
 class Runs(Sequence[Run]):
@@ -115,11 +109,19 @@ class Runs(Sequence[Run]):
 
     def ids(self, seed: int, keep: Keep) -> pl.Series:
         """Return for each run a hash of everything that its rows depend on."""
-        if (seed, keep) not in self._ids:
-            identity = [_identities(*pair, seed, keep) for pair in self.pairs]
-            pieces = [pl.Series(ID, dtype=pl.String)]
-            for rows in self.table.select(*_COLUMNS).iter_slices(20_000):
-                columns = zip(*(column.to_list() for column in rows), strict=True)
-                pieces.append(pl.Series(ID, [identity[p](day, crowd) for p, day, crowd in columns]))
-            self._ids[seed, keep] = pl.concat(pieces, rechunk=True)
-        return self._ids[seed, keep]
+        if (seed, keep) in self._ids:
+            return self._ids[seed, keep]
+        # Runs share their pair, day and crowd with many others, so each of those is hashed once.
+        pair, table = self.table["pair"].to_numpy(), self.table
+        code = ((s.fingerprint, p.fingerprint, s.name, p.name) for s, p in self.pairs)
+        bits = _digests((*each, int(seed), keep) for each in code)[pair]
+        for column in table.select("day", "crowd"):
+            distinct = column.unique()
+            place = column.replace_strict(distinct, pl.int_range(len(distinct), eager=True))
+            bits ^= _digests(distinct.to_list())[place.cast(pl.Int64).to_numpy()]
+        data = [scenario.opened.found or {} for scenario, _ in self.pairs]
+        read = np.array([*map(bool, data)], bool)[pair]
+        days = table.select("pair", "day").filter(read).iter_rows()
+        bits[read] ^= _digests([data[number].get(day)] for number, day in days)
+        ids = pl.Series(ID, np.frombuffer(bits.tobytes().hex().encode(), "S20"), pl.Binary)
+        return self._ids.setdefault((seed, keep), ids.cast(pl.String))
