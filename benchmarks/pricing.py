@@ -1,6 +1,6 @@
 """`anticipate` in markets: against itself blind to acceptance, and against flat bonuses.
 
-    python benchmarks/pricing.py [--markets NAME ...]
+    python benchmarks/pricing.py [--markets NAME ...] [--drawn COUNT]
 
 Gaps are paired by day, with half a 95% interval. None of these markets was used to set a default.
 """
@@ -23,8 +23,11 @@ METRICS = ("cost_total", "click_to_door_mean", "late_share", "served_share", "ac
 class Reservation:
     """No logit: a courier takes exactly the offers that reach its own price for the time."""
 
+    def __init__(self, level=1.0):
+        self.level = level
+
     def accepts(self, offer):
-        price = 3 + 0.2 * (offer.minutes + offer.approach)
+        price = self.level * (3 + 0.2 * (offer.minutes + offer.approach))
         return offer.pay >= price * (0.75 + 0.7 * offer.taste)
 
 
@@ -43,6 +46,19 @@ MARKETS = {
     "reservation, plentiful": CITY | {"supply": 1.7, "market": {"accepting": Reservation}},
     "defaults": CITY | {"supply": 0.9, "market": True},
 }
+
+
+def drawn(number):
+    """Return the kind of a random city, and its scenario."""
+    rng, short, logit = np.random.default_rng([SEED, number]), number % 2, number // 2 % 2
+    accepting = {"pay_weight": rng.uniform(1.5, 5), "taste_spread": rng.uniform(0.5, 1.2)}
+    market = {"usual_hourly_pay": 18 * 3 ** rng.random(), "accepting": accepting}
+    if not logit:
+        market = {"accepting": {"use": Reservation, "level": rng.uniform(0.75, 1.25)}}
+    supply = rng.uniform(0.7, 0.95) if short else rng.uniform(1.4, 1.9)
+    town = {"orders_per_day": int(rng.integers(250, 600)), "crowd_share": rng.uniform(0.8, 1)}
+    kind = f"{'logit' if logit else 'reservation'}, {'short' if short else 'plentiful'}"
+    return kind, CITY | town | {"supply": supply, "market": market}
 
 
 def play(scenario, count, **settings):
@@ -69,7 +85,7 @@ def against(ours, theirs):
 
 
 def as_punctual(flat, priced):
-    """Return the cheapest flat bonus that brings as many orders on time, and its days.
+    """Return the days of the cheapest flat bonus that brings as many orders on time.
 
     Bonuses between those played are interpolated. If none is as punctual, it is the most punctual.
     """
@@ -81,32 +97,49 @@ def as_punctual(flat, priced):
     def on_time(days):
         return np.mean(days["served_share"] * (1 - days["late_share"]))
 
-    every = [(bonus, between(bonus)) for bonus in np.linspace(0, FLAT[-1], 61)]
-    wanted = min(on_time(priced), max(on_time(days) for _, days in every))
-    able = [(bonus, days) for bonus, days in every if on_time(days) >= wanted]
-    return min(able, key=lambda each: each[1]["cost_total"].mean())
+    every = [*map(between, np.linspace(0, FLAT[-1], 61))]
+    wanted = min(on_time(priced), max(map(on_time, every)))
+    able = [days for days in every if on_time(days) >= wanted]
+    return min(able, key=lambda days: days["cost_total"].mean())
+
+
+def contests(scenario, days):
+    """Return each comparison's two sides, and the share of offers that are accepted when blind."""
+    flat = {b: play(scenario | {"offer_bonus": b}, days, objective="cost") for b in FLAT}
+    blind = play(scenario, days, objective="cost", sees_acceptance=False)
+    priced = play(scenario, days, objective="cost", pricing=True)
+    cheapest = min(flat.values(), key=lambda found: found["cost_total"].mean())
+    willing = play(scenario | {"market": {"accepting": False}}, days, objective="cost")
+    return {
+        "cost, against blind": (flat[0], blind),
+        "service, against blind": [play(scenario, days, sees_acceptance=s) for s in (True, False)],
+        "pricing, against the cheapest flat bonus": (priced, cheapest),
+        "against the cheapest that is as punctual": (priced, as_punctual(flat, priced)),
+        "were every offer taken for nothing": (willing, cheapest),
+    }, blind["accepted_share"].mean()
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--markets", nargs="+", default=list(MARKETS))
+    parser.add_argument("--markets", nargs="*", default=list(MARKETS))
+    parser.add_argument("--drawn", type=int, default=0, help="random markets, pooled by kind")
     parser.add_argument("--days", type=int, default=20)
     given = parser.parse_args()
-    for name in given.markets:
-        scenario, days = MARKETS[name], given.days
-        flat = {b: play(scenario | {"offer_bonus": b}, days, objective="cost") for b in FLAT}
-        blind = play(scenario, days, objective="cost", sees_acceptance=False)
-        print(f"{name}: {blind['accepted_share'].mean():.0%} of offers accepted when blind")
-        print(f"  cost, against blind: {against(flat[0], blind)}")
-        seeing, blind = (play(scenario, days, sees_acceptance=sees) for sees in (True, False))
-        print(f"  service, against blind: {against(seeing, blind)}")
-        priced = play(scenario, days, objective="cost", pricing=True)
-        best = min(flat, key=lambda bonus: flat[bonus]["cost_total"].mean())
-        print(f"  pricing, against the cheapest flat bonus, {best}: {against(priced, flat[best])}")
-        bonus, equal = as_punctual(flat, priced)
-        print(f"  against the cheapest that is as punctual, {bonus:.2f}: {against(priced, equal)}")
-        willing = play(scenario | {"market": {"accepting": False}}, days, objective="cost")
-        print(f"  were every offer taken for nothing: {against(willing, flat[best])}", flush=True)
+    kinds = {name: [MARKETS[name]] for name in given.markets}
+    for kind, scenario in map(drawn, range(given.drawn)):
+        kinds.setdefault(f"drawn: {kind}", []).append(scenario)
+    for kind, scenarios in kinds.items():
+        found, accepted = zip(*(contests(each, given.days) for each in scenarios), strict=True)
+        print(f"{kind}: {', '.join(f'{share:.0%}' for share in accepted)} accepted when blind")
+        for name in found[0]:
+            pairs = [each[name] for each in found]
+            pooled = (
+                {metric: np.concatenate([days[metric] for days in side]) for metric in METRICS}
+                for side in zip(*pairs, strict=True)
+            )
+            costs = [ours["cost_total"].sum() / other["cost_total"].sum() for ours, other in pairs]
+            each = " ".join(f"{cost - 1:+.1%}" for cost in costs)
+            print(f"  {name}: {against(*pooled)}; cost by market {each}", flush=True)
 
 
 if __name__ == "__main__":
