@@ -13,6 +13,9 @@ from .speed import Pace
 
 Floats = NDArray[np.float64]
 
+USUAL_HOURS = 0.7
+"""Below this `own_hours`, one day's shifts suit the orders of another."""
+
 
 class Paces(NamedTuple):
     """Factors on riding time, each shrunk toward 1 as far as chance could explain it."""

@@ -21,10 +21,12 @@ from ..overlays import realism
 from ..randomness.streams import DayKey
 from .days import LoggedOrders, history_of, roster_of
 from .demand import Demand, fit_demand
+from .lending import Loan, Loans, lend_crews
 from .outcomes import logged_outcomes
 from .preparation import Slowness, fit_slowness
 from .responses import Answers, Gathering, fit_answers
 from .speed import Pace, fit_pace
+from .spells import Spells
 from .twin_orders import TwinDemand, Values
 from .workforce import SAMPLE_JOBS, Workforce, gather_workforce, jobs_a_day
 
@@ -56,6 +58,7 @@ class Evidence:
     demands: Sequence[Demand]  # by day: that of the weekdays, or of the weekends
     bookings: Sequence[NDArray[np.intp]]  # by day: its booked orders, as rows of its demand
     workforce: Workforce
+    loans: Loans
     answers: Answers
     slowness: Slowness
     pace: Pace
@@ -81,12 +84,14 @@ class Evidence:
 
         `demand` and `supply` multiply the orders and the couriers.
         """
-        law = self._law(values, logged, demand)
-        at_once = self.outcomes[logged]["placed"][~booked(self.outcomes[logged])]
+        law, at_once = self._law(values, logged, demand), self._at_once(logged)
+        crew, scale = self._crew(logged, key)
+        if crew != logged and len(hours := self._at_once(crew)):  # Its shifts were made for those.
+            at_once = np.quantile(hours, np.linspace(0, 1, len(at_once)))
         orders = law.like(key.of_day("orders"), at_once)
         if len(bookings := self.bookings[logged]):
             orders = np.append(orders, law.booked_like(key.of_day("bookings"), bookings))
-        couriers = self.workforce.draw(values, logged, key.of_realisation("shifts"), supply)
+        couriers = self.workforce.draw(values, crew, key.of_realisation("shifts"), supply * scale)
         return self._day(values, logged, key, law, orders, *couriers)
 
     def again(self, values: Values, logged: int, key: DayKey, crew: int | None = None) -> Day:
@@ -96,12 +101,22 @@ class Evidence:
         """
         law, workforce = self._law(values, logged, 1.0), self.workforce
         orders = self.history.orders[self.history.days[self.names[logged]]].copy()
-        crew = logged if crew is None else crew
-        scale = 1.0 if crew == logged else workforce.size(logged) / workforce.size(crew)
+        if crew is None or crew == logged:
+            crew, scale = self._crew(logged, key)
+        else:
+            scale = workforce.size(logged) / workforce.size(crew)
         couriers = workforce.draw(values, crew, key.of_realisation("shifts"), scale)
         return self._day(
             values, logged, key, law, law.cooked(key.of_day("orders"), orders), *couriers
         )
+
+    def _crew(self, logged: int, key: DayKey) -> Loan:
+        if loans := self.loans.get(logged):
+            return loans[int(key.of_day("lender").integers(len(loans)))]
+        return Loan(logged, 1.0)
+
+    def _at_once(self, logged: int) -> NDArray[np.float64]:
+        return self.outcomes[logged]["placed"][~booked(self.outcomes[logged])]
 
     def _law(self, values: Values, logged: int, scale: float) -> TwinDemand:
         usual = self.slowness.by_restaurant, self.promise, self.preparation
@@ -161,6 +176,7 @@ def gather_evidence(
     derived: Collection[str],
     pace: Pace | None = None,
     roster: Roster | None = None,
+    trial_days: Collection[str] = (),
 ) -> Evidence:
     """Return what a log shows.
 
@@ -170,6 +186,7 @@ def gather_evidence(
         derived: What the import made up, of "ready_at" and "shifts".
         pace: That of the other days, if it has been fitted on streets.
         roster: The shifts to be worked, in place of the log's.
+        trial_days: Those of the days held out on which another dispatcher had a part.
     """
     history = history_of(log)
     names, rows = list(history.days), list(history.days.values())
@@ -179,7 +196,9 @@ def gather_evidence(
     days, used = [outcomes[part] for part in rows], np.isin(day_of, seen)
     pace = pace or fit_pace(replace(log, orders=log.orders.filter(used)))
     shifts = "given" if roster else "derived" if "shifts" in derived else "logged"
-    workforce = gather_workforce(log, history, days, pace, roster or roster_of(log, pace), shifts)
+    tried = [number for number, name in enumerate(names) if name in trial_days]
+    roster = roster or roster_of(log, pace)
+    workforce = gather_workforce(log, history, days, pace, roster, shifts, tried)
     orders, kinds = history.orders, _weekends(names)
     laws = {
         kind: fit_demand(orders[own := kinds[day_of] == kind], day_of[own]) for kind in set(kinds)
@@ -193,6 +212,7 @@ def gather_evidence(
         preparation = max(float(np.median(at_once["ready"] - at_once["placed"])), 1.0)
     return Evidence(
         names, history, days, seen, kinds, [laws[kind] for kind in kinds], bookings, workforce,
+        lend_crews(days, tried, kinds) if isinstance(workforce.supply, Spells) else {},
         fit_answers(log, outcomes, [names[day] for day in seen], pace),
         fit_slowness(outcomes, used), pace, pace.travel(log.origin, pace.varies),
         promise, preparation,

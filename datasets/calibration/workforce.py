@@ -1,6 +1,6 @@
 """A twin's couriers: who works a logged day, and when each planned to, in one world."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -118,11 +118,13 @@ def jobs_a_day(days: Sequence[Rows]) -> float:
 
 
 def gather_workforce(
-    log: Log, history: LoggedOrders, days: Sequence[Rows], pace: Pace, roster: Roster, shifts: str
-) -> Workforce:
+    log: Log, history: LoggedOrders, days: Sequence[Rows], pace: Pace, roster: Roster, shifts: str,
+    tried: Collection[int],
+) -> Workforce:  # fmt: skip
     """Return the couriers of some days' outcomes.
 
     The roster's `shifts` are "logged", "derived" by the import, or "given" in place of the log's.
+    None are read from the days on which another dispatcher was `tried`.
     """
     orders, outcomes = history.orders, np.concatenate(days)
     names = log.orders["courier_id"].drop_nulls().unique().sort()
@@ -131,8 +133,9 @@ def gather_workforce(
     people, carriers, stints = [], [], None
     if shifts == "derived" and (outcomes["courier"] >= 0).mean() > 0.5:
         metres = np.median(np.abs(orders["dropoff"] - orders["pickup"]))
-        supply = fit_spells(days, pace.service + float(metres) / pace.speed)
-        stints = find_stints(days, None) if followed else None
+        own = [day[:0] if number in tried else day for number, day in enumerate(days)]
+        supply = fit_spells(own, pace.service + float(metres) / pace.speed)
+        stints = find_stints(own, None) if followed else None
     else:
         supply, logged = [], []
         for name, part in history.days.items():

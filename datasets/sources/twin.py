@@ -158,9 +158,9 @@ class Twin(Scenario):
                 f"writes a folder for each, such as cities/{min(log.cities)}: give that as path."
             )
         merged, files = self._knowing(stored, folder) if stored and folder else (self, {})
-        held_out = stored.unfitted if stored else []
+        held_out, tried = (stored.unfitted, stored.trial_days) if stored else ([], [])
         riding = merged.riding(log, held_out, bool(stored and stored.grid))
-        evidence = gather_evidence(log, held_out, derived, riding.pace, roster)
+        evidence = gather_evidence(log, held_out, derived, riding.pace, roster, tried)
         if not merged.roster:
             merged.check_vehicles(evidence.workforce.roster.vehicles)
         if self.demand_scale * max(map(len, evidence.outcomes)) > MAX_ORDERS / 2:

@@ -14,15 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ...datasets.model.outcomes import Floats
-
 _COMMON = 0.8  # the correlation of a twin's errors on two clear gains
-_UNSEEN = 0.15  # of the predicted gain: the twin's error in what builds up across windows
 _COMPATIBLE = 2.0  # standard deviations between a twin and a trial
 _MOST_SAMPLING = 0.8  # of a twin's doubt
-
-# Standard deviations of a twin's error in an hour: a share of its gain, and one of the metric.
-_EVERY_HOUR, _ONE_HOUR = (0.25, 0.003), (0.2, 0.006)
 
 
 class Tried(NamedTuple):
@@ -34,28 +28,6 @@ class Tried(NamedTuple):
     difference: float
     error: float
     sampling: float = 0.0  # the part of that error which the twin shares, through the same days
-
-
-def hour_weights(
-    shares: Floats, gains: Floats, noise: Floats, level: float
-) -> tuple[Floats, float]:
-    """Return how much each hour's orders should count in measuring a twin's error on a gain.
-
-    A gain is mostly made in the peaks, while every hour adds noise. These are the weights of the
-    best linear predictor, scaled so that it is unbiased. With them comes the standard deviation
-    that they add, since an hour that counts for little may hold an error of its own.
-
-    Args:
-        shares: Of the orders, by hour. None is 0.
-        gains: What the twin expects in each.
-        noise: The variance of a trial's estimate of each.
-        level: The metric's mean.
-    """
-    errors = np.outer(gains, gains) * _EVERY_HOUR[0] ** 2 + (_EVERY_HOUR[1] * level) ** 2
-    errors += np.diag((_ONE_HOUR[0] * gains) ** 2 + (_ONE_HOUR[1] * level) ** 2 + 1e-12)
-    weights = np.linalg.solve(errors + np.diag(noise), errors @ shares)
-    weights *= (whole := shares @ errors @ shares) / (weights @ errors @ shares)
-    return weights / shares, math.sqrt(max(weights @ errors @ weights - whole, 0.0))
 
 
 def correct(rows: Sequence[dict[str, Any]], trials: Iterable[Tried], level: float) -> None:
@@ -80,7 +52,7 @@ def correct(rows: Sequence[dict[str, Any]], trials: Iterable[Tried], level: floa
     open_to_trial = np.sqrt(doubt**2 - stays**2)
     shared = math.sqrt(_COMMON) * open_to_trial * said / np.hypot(said, doubt)
     prior = np.outer(shared, shared) + np.diag(open_to_trial**2 - shared**2)
-    noise = np.diag(errors**2 - stays[tried] ** 2 + (_UNSEEN * said[tried]) ** 2)
+    noise = np.diag(errors**2 - stays[tried] ** 2)
     needed = ((found - said[tried]) / _COMPATIBLE) ** 2 - noise.diagonal()
     prior *= (grown := max((needed / open_to_trial[tried] ** 2).max(), 1.0))
     weights = np.linalg.solve(prior[np.ix_(tried, tried)] + noise, prior[tried])

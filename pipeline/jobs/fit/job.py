@@ -193,7 +193,7 @@ def fit_with(
     unfitted = [*held_out, *mixed]
     grid = not (facts.scenario.speed or facts.scenario.distance) and on_a_grid(log)
     riding = facts.scenario.riding(log, unfitted, grid)
-    evidence = gather_evidence(log, unfitted, derived, riding.pace)
+    evidence = gather_evidence(log, unfitted, derived, riding.pace, trial_days=mixed)
     prior = Prior(inputs.narrowed(ranges_from(evidence, derived, policy is None), facts))
     if not prior.free:
         raise InputError("--known pins every setting. Leave one to the fit, or give it a range.")

@@ -1,19 +1,13 @@
-"""What a live trial says of a policy's gain, once the twin has played the trial's own days.
+"""Play a finished trial's days in the twin, and find what the trial says of a policy's gain."""
 
-A switchback's estimate is noisy, and carry-over shrinks it. The twin meets the same orders under
-the same schedule, so it shares the shrinking and much of the noise. What is left between the two
-estimates is the twin's error, and that corrects the gain that it finds on all logged days.
-"""
-
-import math
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from itertools import cycle
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ....datasets.calibration.contrasts import USUAL_HOURS
 from ....datasets.calibration.priors import Prior
 from ....datasets.calibration.twin import gather_evidence
 from ....datasets.calibration.twin_file import LiveEffect
@@ -25,8 +19,8 @@ from ....datasets.randomness.streams import DayKey
 from ....workers.fitting import FitInputs, WorldDay, play
 from ....workers.switchback.switching import Switchback
 from ....workers.switchback.values import order_values
-from ...analysis.live import hour_weights
-from ...analysis.switchback import FEWEST_DAYS, LOST_DAYS, Floats, Observations, estimate_effect
+from ...analysis.switchback import FEWEST_DAYS, Floats, Observations
+from ...analysis.twin_error import Mock, measure, pooled
 from ...execution.executor import Executor
 from ...experiments.tried import identity_of
 from ...progress import progress
@@ -40,10 +34,27 @@ from .inputs import Known, alike
 from .rounds import whole_days
 
 _ORDERS, _PLAYS = 100_000, 8  # simulated under the schedule, and of each day, whichever is less
-_LEAST_SHOWN = 0.6  # of a gain, by a switchback: a smaller share is taken for the twin's own noise
+_WHOLE_DAY = [(0.0, 0)], [(0.0, 1)]
 
 Turns = Sequence[tuple[float, int]]
-Plays = NDArray[Any]  # outcomes, by [play, day, plan]: the baseline, the candidate, the schedule
+
+
+class _Reading(NamedTuple):
+    """How a trial's orders are measured."""
+
+    metrics: Sequence[str]
+    schedule: Schedule
+
+    def __call__(self, orders: Rows, midnight: float) -> list[tuple[Floats, Observations]]:
+        """Return for each metric a day's counts and sums by hour, and what the trial sees."""
+        found, ended, placed = [], np.isfinite(orders["lost"]), orders["placed"]
+        for metric in self.metrics:
+            values = np.full(len(orders), np.nan)
+            values[ended] = order_values(metric, orders[ended], np.zeros(ended.sum()))
+            hours = hour_of(placed[known := np.isfinite(values)])
+            by_hour = np.array([np.bincount(hours, each, 24) for each in (None, values[known])])
+            found.append((by_hour, pooled([observed(self.schedule, midnight + placed, values)])))
+        return found
 
 
 def of_trial(
@@ -80,115 +91,48 @@ def live_effects(
 
     Raises InputError if they are too few.
     """
-    logged, schedule, names = tried.evidence.outcomes, trial.schedule, tried.evidence.names
+    logged, names, schedule = tried.evidence.outcomes, tried.evidence.names, trial.schedule
     midnights = np.array(names, "M8[D]").astype("M8[m]").astype(float)
     plays = max(round(effort * min(_ORDERS // sum(map(len, logged)), _PLAYS)), 2)
-    whole_day: list[Turns] = [[(0.0, 0)], [(0.0, 1)]]
     if len(days := whole_days(given, range(len(given.evidence.names)))) < FEWEST_DAYS:
         given, days = tried, [*range(len(names))]
-    every = dict.fromkeys(days, whole_day)
-    scheduled = {day: [*whole_day, _turns(schedule, at)] for day, at in enumerate(midnights)}
-    parts = {
-        "trial": (tried, scheduled, plays),
-        "logged": (given, every, plays // 2),
-        "drawn": (replace(given, new_orders=True), every, max(plays // 4, 1)),
-    }
+    # Shifts that are read from a trial's own orders have some of its result in them.
+    lent = {given.evidence.names[day] for day in given.evidence.loans}
+    if lent >= {*names} and worlds[0].get("own_hours", 1.0) < USUAL_HOURS:
+        tried = given
+    scheduled = [
+        (tried.evidence.names.index(name), midnight, [*_WHOLE_DAY, _turns(schedule, midnight)])
+        for name, midnight in zip(names, midnights, strict=True)
+    ]
+    usual = [(day, np.nan, _WHOLE_DAY) for day in days]
+    read, builders = _Reading(trial.metrics, schedule), [arm.recipe.build for arm in trial.arms]
 
-    def played(name: str, inputs: FitInputs, plans: dict[int, list[Turns]], plays: int) -> Plays:
+    def played(name: str, inputs: FitInputs, plans: Sequence[Any]) -> NDArray[Any]:
+        """Return `read`'s pairs, by [metric, which of the pair, play, day, plan]."""
         tasks = [
-            (WorldDay(worlds[run % len(worlds)], day, DayKey(seed, f"{name}-{run}")), turns)
-            for run, day in enumerate([*plans] * plays)
-            for turns in plans[day]
+            (WorldDay(worlds[run % len(worlds)], day, DayKey(seed, f"{name}-{run}")), turns, at)
+            for run, (day, at, several) in enumerate([*plans] * plays)
+            for turns in several
         ]
-        found = np.empty(len(tasks), object)
-        for k, rows in enumerate(executor.map(_play, tasks, (inputs, builders))):
-            found[k] = rows
+        found = np.empty((len(trial.metrics), 2, len(tasks)), object)
+        for k, pairs in enumerate(executor.map(_play, tasks, (inputs, builders, read))):
+            for metric, pair in enumerate(pairs):
+                found[metric, 0, k], found[metric, 1, k] = pair
             advance(1)
-        return found.reshape(plays, len(plans), -1)
+        return found.reshape(*found.shape[:2], plays, len(plans), -1)
 
-    builders = [arm.recipe.build for arm in trial.arms]
-    total = sum(times * sum(map(len, plans.values())) for _, plans, times in parts.values())
-    with progress("Playing the trial", total) as advance:
-        own, again, drawn = (played(name, *part) for name, part in parts.items())
-    return [
-        LiveEffect(
+    with progress("Playing the trial", plays * (3 * len(scheduled) + 2 * len(usual))) as advance:
+        own = played("trial", tried, scheduled)
+        drawn = played("drawn", replace(given, new_orders=True), usual)
+    effects, real = [], [*map(read, logged, midnights)]
+    for k, metric in enumerate(trial.metrics):
+        mock = Mock(np.array(own[k, 0].tolist()), [pooled(plan.flat) for plan in own[k, 1].T])
+        found = measure(pooled(day[k][1] for day in real), mock, np.array(drawn[k, 0].tolist()))
+        effects.append(LiveEffect(
             first_day=names[0], names=schedule.policies, metric=metric,
-            identities=(identity_of(trial.arms[0]), identity_of(trial.arms[1])),
-            **_measured(metric, schedule, midnights, logged, own, again, drawn),
-        )
-        for metric in trial.metrics
-    ]  # fmt: skip
-
-
-def _measured(
-    metric: str, schedule: Schedule, midnights: Floats, logged: Sequence[Rows], own: Plays,
-    again: Plays, drawn: Plays,
-) -> dict[str, float]:  # fmt: skip
-    """Return the twin's gain on all logged days `again`, corrected by the trial's `own` days.
-
-    Days `drawn` like the logged ones, as in a comparison, show how much of the error that shares.
-    """
-    seen, mock = (
-        _observations(metric, schedule, midnights, days) for days in (logged, own[..., 2].ravel())
-    )
-    weights, expected, spread = _emphasis(_by_hour(metric, own), seen)
-    real, played = (
-        estimate_effect(rows._replace(total=rows.total * weights[hour_of(rows.minute)]))
-        for rows in (seen, mock)
-    )
-    days = np.intersect1d(real.days, played.days)
-    theirs, ours = (side.by_day[np.isin(side.days, days)] for side in (real, played))
-    missed = (theirs - ours) / np.clip(ours.mean() / (expected or 1.0), _LEAST_SHOWN, 1)
-    both = np.array([_gains(metric, plays) for plays in (again, drawn)])
-    by_day, alike = both[:, np.isfinite(both).all(axis=0)]
-    of_days = _error(by_day, 1)
-    shared = np.clip(np.cov(by_day, alike)[0, 1] / (by_day.var(ddof=1) or 1.0), 0, 1)
-    return {
-        "difference": by_day.mean() + missed.mean(),
-        "error": math.hypot(_error(missed, LOST_DAYS), spread, of_days, 1e-9),
-        "sampling": of_days * math.sqrt(shared),
-    }
-
-
-def _emphasis(by_hour: Floats, seen: Observations) -> tuple[Floats, float, float]:
-    """Return each hour's weight in a trial, the gain so weighed, and the error that this adds."""
-    counted = np.bincount(hour_of(seen.minute), seen.counted, 24)
-    busy = by_hour[..., 0, :].sum(axis=(0, 1)).all(axis=0)
-    if not counted[busy].any():  # The estimate will say what is missing.
-        return np.ones(24), 0.0, 0.0
-    counts, sums = np.moveaxis(by_hour[..., busy], -2, 0)  # [play, day, plan, hour]
-    orders, plays = counts.sum(axis=(0, 1)), len(counts)
-    means, shares = sums.sum(axis=(0, 1)) / orders, orders[0] / orders[0].sum()
-    astray = (sums - counts * sums.sum(axis=0) / counts.sum(axis=0).clip(1))[:, :, 2]
-    noise = (2 * plays / orders[2]) ** 2 * (astray**2).sum(axis=(0, 1)) / (plays - 1)
-    # A schedule may leave some hours out.
-    covered = np.maximum(counted[busy] / counted[busy].sum() / shares, 1e-9)
-    gains, weights = means[1] - means[0], np.zeros(24)
-    own, spread = hour_weights(shares, gains, (noise + 1e-9) / covered, float(shares @ means[0]))
-    weights[busy] = own / covered
-    return weights, float(shares * own @ gains), spread
-
-
-def _by_hour(metric: str, plays: Plays) -> Floats:
-    """Return the orders with a value and the sum of those, by [play, day, plan, which, hour]."""
-    found = np.zeros((*plays.shape, 2, 24))
-    for place, rows in np.ndenumerate(plays):
-        known = np.isfinite(values := _values(metric, rows))
-        hours = hour_of(rows["placed"][known])
-        found[place] = [np.bincount(hours, each, 24) for each in (None, values[known])]
-    return found
-
-
-def _gains(metric: str, plays: Plays) -> Floats:
-    """Return the gain on each day; NaN if it lacks a value under either policy."""
-    counts, sums = _by_hour(metric, plays).sum(axis=(0, -1)).T
-    return np.diff(sums / np.where(counts, counts, np.nan), axis=0)[0]
-
-
-def _error(by_day: Floats, lost: int) -> float:
-    """Return the standard error of a mean, for a normal law as wide as Student's."""
-    freedom = len(by_day) - lost
-    return float(by_day.std()) / math.sqrt(freedom) * (1 + 1.5 / freedom)
+            identities=(identity_of(trial.arms[0]), identity_of(trial.arms[1])), **found._asdict(),
+        ))  # fmt: skip
+    return effects
 
 
 def _turns(schedule: Schedule, midnight: float) -> Turns:
@@ -196,22 +140,8 @@ def _turns(schedule: Schedule, midnight: float) -> Turns:
     return list(zip(schedule.start[own] - midnight, schedule.treated[own], strict=True))
 
 
-def _play(shared: tuple[FitInputs, list[Callable[[], Any]]], task: tuple[WorldDay, Turns]) -> Rows:
-    return play(shared[0], task[0], Switchback(shared[1], task[1]))[0]
-
-
-def _values(metric: str, orders: Rows) -> Any:
-    values, ended = np.full(len(orders), np.nan), np.isfinite(orders["lost"])
-    values[ended] = order_values(metric, orders[ended], np.zeros(ended.sum()))
-    return values
-
-
-def _observations(
-    metric: str, schedule: Schedule, midnights: Floats, days: Iterable[Rows]
-) -> Observations:
-    """Return what a trial sees of its days, played once or several times."""
-    parts = [
-        observed(schedule, midnight + rows["placed"], _values(metric, rows))
-        for midnight, rows in zip(cycle(midnights), days)
-    ]
-    return Observations(*map(np.concatenate, zip(*parts, strict=True)))
+def _play(
+    shared: tuple[FitInputs, list[Callable[[], Any]], _Reading], task: tuple[WorldDay, Turns, float]
+) -> list[tuple[Floats, Observations]]:
+    (inputs, builders, read), (world_day, turns, midnight) = shared, task
+    return read(play(inputs, world_day, Switchback(builders, turns))[0], midnight)

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from scipy.stats import qmc
 
+from ....datasets.calibration.contrasts import USUAL_HOURS
 from ....datasets.calibration.priors import Prior
 from ....datasets.calibration.summaries import HEADLINE
 from ....datasets.calibration.twin_file import StoredTwin
@@ -139,8 +140,7 @@ def _crew(
     evidence = given.evidence
     others = [d for d in days if d != day and evidence.weekends[d] == evidence.weekends[day]]
     others = [other for other in others if evidence.workforce.size(other)]
-    inferred = "shift_extra" in prior.free and prior.ranges["own_hours"][1] < 0.7
-
+    inferred = "shift_extra" in prior.free and prior.ranges["own_hours"][1] < USUAL_HOURS
     return int(rng.choice(others)) if inferred and others else day
 
 

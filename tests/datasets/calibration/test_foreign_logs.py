@@ -23,7 +23,7 @@ from courierlab.pipeline.execution.executor import Executor
 from courierlab.pipeline.jobs.fit.likeness import agreement
 from courierlab.pipeline.studies.foreign.city import OPENS, draw_city
 from courierlab.pipeline.studies.foreign.dispatchers import Batched
-from courierlab.pipeline.studies.foreign.judging import write_log
+from courierlab.pipeline.studies.foreign.judging import switchback, write_log
 from courierlab.pipeline.studies.foreign.simulator import Played
 from courierlab.policies.dispatch.nearest import Nearest
 from courierlab.policies.slowed import slowed
@@ -174,3 +174,23 @@ def test_the_dispatcher_that_made_a_log_agrees_with_it_and_another_does_not(logs
         for named in (Nearest, Batched)
     )
     assert is_seldom(wrong) and not is_seldom(right) and right > 1.5 * wrong
+
+
+def test_a_trials_days_get_the_hours_that_the_incumbent_would_have_shown(tmp_path):
+    before, trial = dict.fromkeys(range(14), "nearest"), range(14, 28)
+    mixed = switchback(LIVELY, "bundling", trial, tmp_path / "schedule.csv")
+
+    def hours(name, rules, told):
+        if not (folder := tmp_path / name).exists():
+            write_log(LIVELY, folder, days=before | rules)
+        log = load_log(folder)
+        later = log.days[14:]
+        evidence = gather_evidence(log, later, derived_in(folder), trial_days=later * told)
+        values = typical(evidence, overtime_minutes=0.0, impatience=1.4, shift_extra=0.0)
+        days = [evidence.day(values, day, DayKey(k, str(day))) for day in trial for k in range(3)]
+        assert [len(day.orders) for day in days[::3]] == [*map(len, evidence.outcomes[14:])]
+        return sum((day.couriers["off"] - day.couriers["on"]).sum() for day in days)
+
+    untried = hours("untried", dict.fromkeys(trial, "nearest"), False)
+    assert hours("tried", mixed, False) < 0.97 * untried
+    assert hours("tried", mixed, True) == pytest.approx(untried, rel=0.02)
