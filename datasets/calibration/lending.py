@@ -29,10 +29,10 @@ Loans = Mapping[int, Sequence[Loan]]
 
 def lend_crews(days: Sequence[Rows], tried: Collection[int], kinds: NDArray[np.bool_]) -> Loans:
     """Return the loans for the `tried` ones among some days' `OUTCOME` rows, from like days."""
+    if not tried:
+        return {}
     heads = np.array([len(np.unique(day["courier"][day["courier"] >= 0])) for day in days])
     own = np.setdiff1d(np.flatnonzero(heads), list(tried))
-    if not len(own) or not tried:
-        return {}
     own = own[heads[own] >= np.average(heads[own], weights=heads[own]) / 2]  # no mere fragments
     lenders = {day: alike if len(alike := own[kinds[own] == kinds[day]]) else own for day in tried}
     seen = np.median([heads[day] / heads[others].mean() for day, others in lenders.items()])

@@ -124,16 +124,16 @@ def gather_workforce(
     """Return the couriers of some days' outcomes.
 
     The roster's `shifts` are "logged", "derived" by the import, or "given" in place of the log's.
-    None are read from the days on which another dispatcher was `tried`.
+    Derived ones are not read from the days on which another dispatcher was `tried`.
     """
-    orders, outcomes = history.orders, np.concatenate(days)
+    own = [day[:0] if number in tried else day for number, day in enumerate(days)]
+    orders, outcomes = history.orders, np.concatenate(own)
     names = log.orders["courier_id"].drop_nulls().unique().sort()
     followed = ((outcomes["courier"] >= 0) & np.isfinite(outcomes["picked_up_at"])).mean() > 0.8
-    followed = followed and jobs_a_day(days) >= SAMPLE_JOBS
+    followed = followed and jobs_a_day(own) >= SAMPLE_JOBS
     people, carriers, stints = [], [], None
     if shifts == "derived" and (outcomes["courier"] >= 0).mean() > 0.5:
         metres = np.median(np.abs(orders["dropoff"] - orders["pickup"]))
-        own = [day[:0] if number in tried else day for number, day in enumerate(days)]
         supply = fit_spells(own, pace.service + float(metres) / pace.speed)
         stints = find_stints(own, None) if followed else None
     else:
