@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     incumbent=option(str, "POLICY", "The dispatcher that made the log; else a stand-in is fitted."),
     setting=option(list[str], "NAME=VALUE", "A setting of that dispatcher."),
     known=option(list[str], "SETTING=VALUE", "A scenario setting that you know, or its LOW..HIGH."),
-    effort=option(float, "X", "Multiplies the days simulated, 900 to 1,800."),
+    effort=option(float, "X", "Multiplies the days simulated, 500 to 1,800."),
     weeks=option(int, "N", "Fit only the log's last weeks."),
     fresh=switch("--fresh", "Take nothing from the folder's earlier twin."),
     trial=option(str, "SCHEDULE", "Learn from a finished trial: its schedule.csv, or its plan."),

@@ -127,7 +127,7 @@ def fit(
         known: Scenario settings that you know. For one that is otherwise fitted, such as
             `decline_chance`, a pair `(low, high)` bounds it.
         seed: Every random stream of the fit derives from it.
-        effort: Multiplies the days simulated, 900 to 1,800; from 0.25 to 20.
+        effort: Multiplies the days simulated, 500 to 1,800; from 0.25 to 20.
         weeks: Fit only so many of the log's last weeks, of seven logged days each.
         fresh: Take nothing from the earlier twin.
         trial: The `schedule.csv` of a finished trial, or its plan's folder. The fit is then a

@@ -1,5 +1,6 @@
 """The rounds of simulation that narrow a twin's settings, kept so that a fit can resume."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -30,7 +31,8 @@ from ...storage.files import Format
 from ..setup import Job
 
 WORK, WORK_FILE = Format("twin-runs", 1), "twin-runs.parquet"
-RUNS, FEWEST_RUNS = 256, 128  # in a round; large days are less noisy, and get the fewest
+RUNS = 256  # in a round, on days of up to `_SMALL` orders
+_SMALL, _LARGE = 500, 900  # Larger days are less noisy, and from the second on they take long.
 MOST_DAYS = 28
 _BATCH_ORDERS = 10_000
 _SAVE_SECONDS = 5.0
@@ -69,6 +71,12 @@ def search(
     return rounds.narrow(anywhere, TEMPERATURES)
 
 
+def runs_a_round(orders: float, unknowns: int) -> float:
+    """Return the days to simulate in a round: at least twice the emulator's linear `unknowns`."""
+    wanted = RUNS * math.sqrt(_SMALL / orders) * min(_LARGE / orders, 1)
+    return min(max(wanted, 2 * unknowns), RUNS)
+
+
 class _Rounds:
     def __init__(
         self, job: Job[Any], given: FitInputs, prior: Prior, seed: int, effort: float,
@@ -77,8 +85,8 @@ class _Rounds:
         self.job, self.given, self.prior, self.seed = job, given, prior, seed
         self.days, self.fingerprint, self.rng = fitted_days(given), fingerprint, stream(seed, "fit")
         self.names, self.observed = _observed(given, self.days)
-        orders = np.mean([len(given.evidence.outcomes[day]) for day in self.days])
-        self.size = round(effort * np.clip(RUNS * np.sqrt(500 / orders), FEWEST_RUNS, RUNS))
+        orders = float(np.mean([len(given.evidence.outcomes[day]) for day in self.days]))
+        self.size = round(effort * runs_a_round(orders, len(prior.free) + len(self.days)))
         self.batch = int(np.clip(_BATCH_ORDERS // orders, 1, 16))
         self.done, self.used = _stored(job, fingerprint, self.names), 0
         self.shared = job.executor.share(given)

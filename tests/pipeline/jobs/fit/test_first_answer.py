@@ -36,7 +36,7 @@ def verdict(results, metric="click_to_door_mean"):
 
 
 def test_a_bare_log_is_answered_by_a_twin_that_run_fits_once(log, tmp_path, monkeypatch):
-    monkeypatch.setattr(rounds, "RUNS", rounds.FEWEST_RUNS)
+    monkeypatch.setattr(rounds, "RUNS", 128)
     pipeline.import_orders(log.head(700), city := tmp_path / "city")
     written = tomllib.loads((city / "experiment.toml").read_text())
     assert written["scenarios"]["city"] == {"source": "twin", "path": "."}
