@@ -62,8 +62,9 @@ def grown(state: State, steps: Rows) -> State:
         return state._replace(routes=routes)
     full = "offers" if state.counts["offers"][0] + len(steps) > len(state.offers) else "legs"
     rows = getattr(state, full)
-    more = np.zeros(len(rows) + len(steps), rows.dtype)
-    return state._replace(**{full: np.concatenate([rows, more], dtype=rows.dtype)})
+    more, used = np.zeros(2 * len(rows) + len(steps), rows.dtype), state.counts[full][0]
+    more[:used] = rows[:used]  # The rest takes no memory until it is written.
+    return state._replace(**{full: more})
 
 
 def windows(state: State) -> list[Any]:
