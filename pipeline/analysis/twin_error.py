@@ -59,7 +59,10 @@ def measure(seen: Observations, mock: Mock, drawn: Floats) -> Measured:
     by_day = halves.mean(axis=0)
     of_days = _error(by_day, 1)
     shared = np.clip(np.cov(halves)[0, 1] / (by_day.var(ddof=1) or 1.0), 0, 1)  # The rest is luck.
-    error = math.hypot(_error(missed, LOST_DAYS), spread, carry_over(mock.seen), of_days, 1e-9)
+    # A policy that does less than in the twin also carries less over.
+    most = abs(shown + (theirs - ours).mean()) + _error(theirs - ours, LOST_DAYS)
+    carried = carry_over(mock.seen) * (most / abs(shown) if most < abs(shown) else 1.0)
+    error = math.hypot(_error(missed, LOST_DAYS), spread, carried, of_days, 1e-9)
     return Measured(by_day.mean() + missed.mean(), error, of_days * math.sqrt(shared))
 
 

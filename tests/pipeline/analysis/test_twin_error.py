@@ -56,6 +56,12 @@ def test_a_trial_says_less_the_more_one_policys_windows_affect_the_others():
     assert measure(*leaky).error > 2 * measure(*clean).error
 
 
+def test_a_policy_that_does_nothing_carries_nothing_over():
+    rng = np.random.default_rng(2)
+    idle, real = (measure(*trial(rng, gain, -4.0, 0.2)) for gain in (0.0, -4.0))
+    assert abs(idle.difference) < 2 * idle.error < real.error
+
+
 def test_weighing_the_peaks_measures_a_twins_error_better_and_without_bias():
     rng, shares = np.random.default_rng(1), np.full(12, 1 / 12)
     gains, noise = np.array([0, 0, -4, -5, 0, 0, 0, -1, -3, -1, 0, 0.0]), np.full(12, 0.6)
