@@ -3,7 +3,7 @@
 A switchback's estimate is noisy, and carry-over distorts it. The twin meets the same orders under
 the same schedule, so it shares the distortion and much of the noise. What is left between the two
 estimates is the twin's error. But a switchback does not show what builds up over a whole day, so
-the measurement is in doubt by as much as one policy's windows affect the other's.
+the measurement is the more in doubt, the more one policy's windows affect the other's.
 """
 
 import math
@@ -15,6 +15,7 @@ import numpy as np
 from ...datasets.model.outcomes import hour_of
 from .switchback import LOST_DAYS, Floats, Observations, estimate_effect
 
+_UNSEEN = 0.7  # of the carry-over: that makes the errors as large as they are in foreign cities
 _SHOWN = 0.6, 2.0  # of a gain, by a switchback: beyond these, the share is the twin's own noise
 
 # Standard deviations of a twin's error in an hour: a share of its gain, and one of the metric.
@@ -61,7 +62,7 @@ def measure(seen: Observations, mock: Mock, drawn: Floats) -> Measured:
     shared = np.clip(np.cov(halves)[0, 1] / (by_day.var(ddof=1) or 1.0), 0, 1)  # The rest is luck.
     # A policy that does less than in the twin also carries less over.
     most = abs(shown + (theirs - ours).mean()) + _error(theirs - ours, LOST_DAYS)
-    carried = carry_over(mock.seen) * (most / abs(shown) if most < abs(shown) else 1.0)
+    carried = _UNSEEN * carry_over(mock.seen) * (most / abs(shown) if most < abs(shown) else 1.0)
     error = math.hypot(_error(missed, LOST_DAYS), spread, carried, of_days, 1e-9)
     return Measured(by_day.mean() + missed.mean(), error, of_days * math.sqrt(shared))
 
