@@ -30,6 +30,7 @@ _USUAL_IMPATIENCE = 1.4
 _LINGER = 10.0  # mean idle minutes that a courier sits out on overtime
 _LONGEST = 16 * 60.0
 _SAMPLE, _CLOCK_SAMPLE = 1500, 30_000  # stints, from which the lengths and the clock are fitted
+_REMEMBERED = 20_000  # stints, of 1.3 kB each
 _STRAY = 1e-5  # the likelihood of a stint that the model cannot explain
 _CLOSE = 0.012  # in log-likelihood a stint
 _ROUNDS, _CLOCK_ROUNDS = 20, 4
@@ -43,6 +44,15 @@ class Planned(NamedTuple):
     unseen: NDArray[np.bool_]
     on: Floats
     off: Floats
+
+
+class _Shown(NamedTuple):
+    """What the clock says of some stints, under any overtime and impatience."""
+
+    rows: Rows
+    lengths: NDArray[np.int16]  # the steps from a stint's start to each of `OFFSETS`; 0 for none
+    leads: Floats  # the chance of no order during each of `LEADS`, and then of one
+    silence: Floats  # the chance of no further order, were it to end at each of `OFFSETS`
 
 
 def _patient(minutes: Floats, impatience: float) -> Floats:
@@ -67,10 +77,15 @@ class Staying:
     stints: Stints
     turns: Turns
     _plans: dict[tuple[float, float], tuple[Floats, float]] = field(default_factory=dict)
+    _days: dict[int, _Shown] = field(default_factory=dict)
 
     @cached_property
     def _opens(self) -> float:
         return float(self.stints.rows["first"].min())
+
+    @cached_property
+    def _sample(self) -> _Shown:
+        return self._shown(_some(self.stints.rows, _SAMPLE))
 
     def likelihoods(self) -> Floats:
         """Return the log-likelihood of each of `IMPATIENCES`."""
@@ -87,17 +102,19 @@ class Staying:
     ) -> Planned:
         """Return when each of a day's couriers came on, and had planned to stop."""
         own = slice(*np.searchsorted(self.stints.rows["day"], [day, day + 1]))
-        rows = self.stints.rows[own]
+        shown = self._days.get(day) or self._shown(self.stints.rows[own])
+        if len(self._days) * len(rows := shown.rows) < _REMEMBERED:
+            self._days[day] = shown
         nearest = (
             float(values[np.abs(values - given).argmin()])
             for values, given in ((OVERTIMES, overtime), (IMPATIENCES, impatience))
         )
-        chances = self._endings(rows, overtime, impatience)
-        chances *= self._plan(*nearest)[0][self._lengths(rows)]
+        chances = self._endings(shown, overtime, impatience)
+        chances *= self._plan(*nearest)[0][shown.lengths]
         ends = OFFSETS[_choose(chances + 1e-12 * (OFFSETS == 0), rows["anchor"], rng)]
         ends += rows["anchor"] + STEP * (rng.random(len(rows)) - np.isfinite(rows["left"]) / 2)
         off = np.where(np.isnan(rows["planned"]), ends, rows["planned"])
-        seen, unseen = self._leads(rows, impatience)
+        seen, unseen = self._leads(rows, shown.leads, impatience)
         first = rows["first"]
         on = np.where(np.isnan(rows["on"]), first - LEADS[_choose(seen, first, rng)], rows["on"])
         by_time = np.argsort(first, kind="stable")
@@ -112,8 +129,9 @@ class Staying:
     def next_clock(self, impatience: float, rng: np.random.Generator) -> Turns:
         """Return a clock that also counts the idle couriers whom this one implies."""
         rows, turns = _some(self.stints.rows, _CLOCK_SAMPLE), self.turns
+        shown = self._shown(rows)
         days, free, first = (rows[name][:, None] for name in ("day", "free", "first"))
-        came, (seen, unseen) = first - LEADS, self._leads(rows, impatience)
+        came, (seen, unseen) = first - LEADS, self._leads(rows, shown.leads, impatience)
         hidden = turns.idle(days, came, first - 1, seen * np.isnan(rows["on"])[:, None])
         gave_up = -np.diff(_patient(LEADS, impatience), prepend=1.0) + 1e-12
         hidden += turns.idle(
@@ -121,11 +139,11 @@ class Staying:
         )
         # The last wait ends with the plan, or sooner with the courier's patience.
         ends, plan = self._last_asked(rows), self._plan(OVERTIMES[1], impatience)[0]
-        planned = plan[self._lengths(rows)] * (OFFSETS >= 0)
+        planned = plan[shown.lengths] * (OFFSETS >= 0)
         later = planned[:, ::-1].cumsum(axis=1)[:, ::-1] - planned
         patient, before = _through_steps(ends - free, impatience)
         left = planned * patient + (before - patient) * later * (OFFSETS >= 0)
-        left *= turns.unpicked(turns.between(days, free, ends)) * np.isnan(rows["left"])[:, None]
+        left *= shown.silence * np.isnan(rows["left"])[:, None]
         left += 1e-12 * (OFFSETS == 0)
         hidden += turns.idle(days, free, ends, (ends > free) * left / left.sum(axis=1)[:, None])
         turns = turns.among(hidden * len(self.stints.rows) / len(rows))
@@ -137,31 +155,31 @@ class Staying:
         """Return until when each stint could get an order, were it to end at each offset."""
         return rows["anchor"][:, None] + OFFSETS + STEP / 2 - self.stints.lead
 
-    def _leads(self, rows: Rows, impatience: float) -> tuple[Floats, Floats]:
+    def _shown(self, rows: Rows) -> _Shown:
+        turns = self.turns
+        days, first, free = (rows[name][:, None] for name in ("day", "first", "free"))
+        leads = turns.unpicked(turns.between(days, first - LEADS, first), 1.0) + 1e-12
+        began = np.maximum(rows["first"] - self._leads(rows, leads, 0.0)[0] @ LEADS, self._opens)
+        minutes = (rows["anchor"] - np.where(np.isnan(rows["on"]), began, rows["on"]))[:, None]
+        lengths = np.ceil((minutes + OFFSETS) / STEP + 0.5).clip(0, _LONGEST / STEP)
+        silence = turns.unpicked(turns.between(days, free, self._last_asked(rows)))
+        return _Shown(rows, lengths.astype(np.int16), leads, silence)
+
+    def _leads(self, rows: Rows, leads: Floats, impatience: float) -> tuple[Floats, Floats]:
         """Return the chance of each lead, and how many who came then gave up with no order."""
-        first = rows["first"][:, None]
-        waited = self.turns.between(rows["day"][:, None], first - LEADS, first)
-        chances = self.turns.unpicked(waited, 1.0) + 1e-12
-        patient = _patient(np.minimum(LEADS, first - self._opens), impatience) if impatience else 1
-        chances /= (chances * patient).sum(axis=1, keepdims=True)
+        waited = np.minimum(LEADS, rows["first"][:, None] - self._opens)
+        patient = _patient(waited, impatience) if impatience else 1
+        chances = leads / (leads * patient).sum(axis=1, keepdims=True)
         return chances * patient, chances * (1 - patient) * np.isnan(rows["on"])[:, None]
 
-    def _lengths(self, rows: Rows) -> NDArray[np.intp]:
-        """Return the steps from each stint's start to each of its `OFFSETS`; 0 for none."""
-        began = np.maximum(rows["first"] - self._leads(rows, 0.0)[0] @ LEADS, self._opens)
-        minutes = (rows["anchor"] - np.where(np.isnan(rows["on"]), began, rows["on"]))[:, None]
-        return np.ceil((minutes + OFFSETS) / STEP + 0.5).clip(0, _LONGEST / STEP).astype(np.intp)
-
-    def _endings(self, rows: Rows, overtime: float, impatience: float) -> Floats:
+    def _endings(self, shown: _Shown, overtime: float, impatience: float) -> Floats:
         """Return the likelihood of what is seen of each stint, for each planned end."""
+        rows, silence = shown.rows, shown.silence
         seen, lead = np.isfinite(rows["left"])[:, None], self.stints.lead
         last, free, left = (rows[name][:, None] for name in ("last", "free", "left"))
         ends = rows["anchor"][:, None] + OFFSETS + np.where(seen, 0, STEP / 2)
         # That of the evidence, had the courier stopped making pickups then, or left while idle.
         # One who logs off on finishing an order may have stopped at any time during it.
-        silence = self.turns.unpicked(
-            self.turns.between(rows["day"][:, None], free, self._last_asked(rows))
-        )
         during = (np.abs(left - free - 1) < 3) & (ends > last - STEP / 2)
         stopped = silence * np.where(seen, during & (OFFSETS < 0) | (OFFSETS == 0), OFFSETS >= 0)
         until_left = silence[:, [np.searchsorted(OFFSETS, lead - STEP / 2)]]
@@ -175,8 +193,10 @@ class Staying:
             lingers = np.exp(-np.clip(idle + STEP / 2, 0, STEP) / _LINGER)
             found = (1 - stays) * found + stays * (1 - lingers) * (patient * gone + sooner)
             found[:, -1] /= 1 - stays * lingers[:, -1]
+            by_end, goes_on = found.T.copy(), (stays * lingers).T.copy()
             for node in range(len(OFFSETS) - 2, -1, -1):
-                found[:, node] += stays * lingers[:, node] * found[:, node + 1]
+                by_end[node] += goes_on[node] * by_end[node + 1]
+            found = by_end.T.copy()
             found *= np.exp(-rows["idle_after"] / _LINGER)
         return found
 
@@ -184,8 +204,8 @@ class Staying:
         """Return the chance of each planned length in steps, and the log-likelihood."""
         if (overtime, impatience) in self._plans:
             return self._plans[overtime, impatience]
-        rows = _some(self.stints.rows, _SAMPLE)
-        found, length = self._endings(rows, overtime, impatience), self._lengths(rows)
+        rows, length = self._sample.rows, self._sample.lengths.astype(np.intp)
+        found = self._endings(self._sample, overtime, impatience)
         known = np.isfinite(rows["planned"])
         node = np.round((rows["planned"] - rows["anchor"] - OFFSETS[0])[known] / STEP)
         found[known] *= np.arange(len(OFFSETS)) == node[:, None]
