@@ -1,6 +1,7 @@
 """The `courierlab` command. Each command has a module, which imports what it needs when it runs."""
 
 import errno
+import gc
 import importlib
 import sys
 from collections.abc import Sequence
@@ -137,4 +138,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")
-    sys.exit(execute(sys.argv[1:]))
+    # The libraries make half a million lasting objects. Searching those for cycles, as they load
+    # and again at the exit, would take over a second of every command.
+    gc.set_threshold(*gc.get_threshold()[:2], 200)
+    status = execute(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
