@@ -101,10 +101,8 @@ class Staying:
         self, day: int, overtime: float, impatience: float, rng: np.random.Generator
     ) -> Planned:
         """Return when each of a day's couriers came on, and had planned to stop."""
-        own = slice(*np.searchsorted(self.stints.rows["day"], [day, day + 1]))
-        shown = self._days.get(day) or self._shown(self.stints.rows[own])
-        if len(self._days) * len(rows := shown.rows) < _REMEMBERED:
-            self._days[day] = shown
+        shown = self._day(day)
+        rows = shown.rows
         nearest = (
             float(values[np.abs(values - given).argmin()])
             for values, given in ((OVERTIMES, overtime), (IMPATIENCES, impatience))
@@ -154,6 +152,15 @@ class Staying:
     def _last_asked(self, rows: Rows) -> Floats:
         """Return until when each stint could get an order, were it to end at each offset."""
         return rows["anchor"][:, None] + OFFSETS + STEP / 2 - self.stints.lead
+
+    def _day(self, day: int) -> _Shown:
+        if day in self._days:
+            return self._days[day]
+        own = slice(*np.searchsorted(self.stints.rows["day"], [day, day + 1]))
+        shown = self._shown(self.stints.rows[own])
+        if len(self._days) * len(shown.rows) < _REMEMBERED:
+            self._days[day] = shown
+        return shown
 
     def _shown(self, rows: Rows) -> _Shown:
         turns = self.turns

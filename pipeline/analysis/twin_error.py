@@ -52,16 +52,17 @@ def measure(seen: Observations, mock: Mock, drawn: Floats) -> Measured:
     )
     days = np.intersect1d(real.days, played.days)
     theirs, ours = (side.by_day[np.isin(side.days, days)] for side in (real, played))
+    gaps = theirs - ours
     # The windows differ by chance too, as they do when one policy has them all.
     shown = played.estimate - sum(each.estimate for each in placebos) / 2
-    missed = (theirs - ours) / np.clip(shown / (expected or 1.0), *_SHOWN)
+    missed = gaps / np.clip(shown / (expected or 1.0), *_SHOWN)
     halves = np.array([_gains(drawn[first::2]) for first in (0, 1)])
     halves = halves[:, np.isfinite(halves).all(axis=0)]
     by_day = halves.mean(axis=0)
     of_days = _error(by_day, 1)
     shared = np.clip(np.cov(halves)[0, 1] / (by_day.var(ddof=1) or 1.0), 0, 1)  # The rest is luck.
     # A policy that does less than in the twin also carries less over.
-    most = abs(shown + (theirs - ours).mean()) + _error(theirs - ours, LOST_DAYS)
+    most = abs(shown + gaps.mean()) + _error(gaps, LOST_DAYS)
     carried = _UNSEEN * carry_over(mock.seen) * (most / abs(shown) if most < abs(shown) else 1.0)
     error = math.hypot(_error(missed, LOST_DAYS), spread, carried, of_days, 1e-9)
     return Measured(by_day.mean() + missed.mean(), error, of_days * math.sqrt(shared))
