@@ -1,19 +1,18 @@
 """Measure a twin's error on a gain, from a live trial and the twin's own playing of its days.
 
 A switchback's estimate is noisy, and carry-over distorts it. The twin meets the same orders under
-the same schedule, so it shares the distortion and much of the noise. What is left between the two
-estimates is the twin's error. But a switchback does not show what builds up over a whole day, so
-the measurement is the more in doubt, the more one policy's windows affect the other's.
+the same schedule, so it shares the distortion and much of the noise. It does not share who turned
+up, so the couriers at work are a control variate. What is left between the two estimates is the
+twin's error. But a switchback does not show what builds up over a whole day, so the measurement is
+the more in doubt, the more one policy's windows affect the other's.
 """
 
 import math
-from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...datasets.model.outcomes import hour_of
-from .switchback import LOST_DAYS, Floats, Observations, estimate_effect
+from .switchback import LOST_DAYS, Effect, Floats, Observations, estimate_effect
 
 _UNSEEN = 0.7  # of the carry-over: that makes the errors as large as they are in foreign cities
 _SHOWN = 0.6, 2.0  # of a gain, by a switchback: beyond these, the share is the twin's own noise
@@ -22,11 +21,16 @@ _SHOWN = 0.6, 2.0  # of a gain, by a switchback: beyond these, the share is the 
 _EVERY_HOUR, _ONE_HOUR = (0.25, 0.003), (0.2, 0.006)
 
 
-class Mock(NamedTuple):
-    """A trial's days in the twin. The plans are the baseline, the candidate and the schedule."""
+class Tally(NamedTuple):
+    """Sums over orders, each [..., window, hour].
 
-    by_hour: Floats  # [play, day, plan, 2, hour]: the orders with a value, and the sum of those
-    seen: Sequence[Observations]  # by plan: its orders, in the schedule's windows
+    The windows are the baseline's, the candidate's, and last the times that a trial does not count.
+    """
+
+    orders: Floats
+    valued: Floats  # those of them that have a value
+    total: Floats  # of their values
+    couriers: Floats  # at work about each of those; 0 if a log does not tell
 
 
 class Measured(NamedTuple):
@@ -37,18 +41,21 @@ class Measured(NamedTuple):
     sampling: float
 
 
-def measure(seen: Observations, mock: Mock, drawn: Floats) -> Measured:
+def measure(seen: Tally, mock: Tally, drawn: Tally) -> Measured:
     """Return the twin's gain, corrected by a trial. Raises InputError if that has too few days.
 
     Args:
-        seen: The trial's orders.
-        mock: The same days in the twin.
-        drawn: As `mock.by_hour`, without the schedule, for days like each of those in the log.
+        seen: The trial's orders, by day.
+        mock: The same days in the twin, by play, day and plan. The plans are the baseline all day,
+            the candidate all day, and the schedule.
+        drawn: As `mock`, without the schedule, for days like each of those in the log.
     """
-    weights, expected, spread = _emphasis(mock.by_hour, seen)
+    weights, expected, spread = _emphasis(mock, seen)
+    slopes = _by_courier(mock)
+    plans = [Tally(*(each[:, :, plan].sum(axis=0) for each in mock)) for plan in range(3)]
     real, *placebos, played = (
-        estimate_effect(rows._replace(total=rows.total * weights[hour_of(rows.minute)]))
-        for rows in (seen, *mock.seen)
+        _effect(each._replace(total=weights * (each.total - slopes * each.couriers)))
+        for each in (seen, *plans)
     )
     days = np.intersect1d(real.days, played.days)
     theirs, ours = (side.by_day[np.isin(side.days, days)] for side in (real, played))
@@ -56,34 +63,22 @@ def measure(seen: Observations, mock: Mock, drawn: Floats) -> Measured:
     # The windows differ by chance too, as they do when one policy has them all.
     shown = played.estimate - sum(each.estimate for each in placebos) / 2
     missed = gaps / np.clip(shown / (expected or 1.0), *_SHOWN)
-    halves = np.array([_gains(drawn[first::2]) for first in (0, 1)])
+    halves = np.array([_gains(drawn.valued[first::2], drawn.total[first::2]) for first in (0, 1)])
     halves = halves[:, np.isfinite(halves).all(axis=0)]
     by_day = halves.mean(axis=0)
     of_days = _error(by_day, 1)
     shared = np.clip(np.cov(halves)[0, 1] / (by_day.var(ddof=1) or 1.0), 0, 1)  # The rest is luck.
     # A policy that does less than in the twin also carries less over.
     most = abs(shown + gaps.mean()) + _error(gaps, LOST_DAYS)
-    carried = _UNSEEN * carry_over(mock.seen) * (most / abs(shown) if most < abs(shown) else 1.0)
+    carried = _UNSEEN * carry_over(mock) * (most / abs(shown) if most < abs(shown) else 1.0)
     error = math.hypot(_error(missed, LOST_DAYS), spread, carried, of_days, 1e-9)
     return Measured(by_day.mean() + missed.mean(), error, of_days * math.sqrt(shared))
 
 
-def carry_over(plans: Sequence[Observations]) -> float:
+def carry_over(mock: Tally) -> float:
     """Return how far the orders of each policy's windows are from having it all day."""
-
-    def mean(rows: Observations, treated: bool) -> float:
-        own = rows.treated == treated
-        return rows.total[own].sum() / max(rows.counted[own].sum(), 1)
-
-    return math.hypot(*(mean(plans[2], bool(arm)) - mean(plans[arm], bool(arm)) for arm in (0, 1)))
-
-
-def pooled(parts: Iterable[Observations]) -> Observations:
-    """Return the orders of all the parts, with a row for each day, hour and policy."""
-    day, minute, treated, *sums = map(np.concatenate, zip(*parts, strict=True))
-    cells, cell = np.unique([day, minute // 60, treated], axis=1, return_inverse=True)
-    totals = (np.bincount(cell, each, cells.shape[1]).astype(float) for each in sums)
-    return Observations(cells[0], 60 * cells[1], cells[2].astype(bool), *totals)
+    means = mock.total.sum(axis=(0, 1, -1)) / mock.valued.sum(axis=(0, 1, -1)).clip(1)
+    return math.hypot(*(means[2, arm] - means[arm, arm] for arm in (0, 1)))
 
 
 def hour_weights(
@@ -108,29 +103,47 @@ def hour_weights(
     return weights / shares, math.sqrt(max(weights @ errors @ weights - whole, 0.0))
 
 
-def _emphasis(by_hour: Floats, seen: Observations) -> tuple[Floats, float, float]:
+def _emphasis(mock: Tally, seen: Tally) -> tuple[Floats, float, float]:
     """Return each hour's weight in a trial, the gain so weighed, and the error that this adds."""
-    counted = np.bincount(hour_of(seen.minute), seen.counted, 24)
-    busy = by_hour[..., 0, :].sum(axis=(0, 1)).all(axis=0)
+    counted = seen.valued[:, :2].sum(axis=(0, 1))
+    busy = mock.valued.sum(axis=(0, 1, -2)).all(axis=0)
     if not counted[busy].any():  # The estimate will say what is missing.
-        return np.ones(24), 0.0, 0.0
-    counts, sums = np.moveaxis(by_hour[..., busy], -2, 0)  # [play, day, plan, hour]
+        return np.ones(len(busy)), 0.0, 0.0
+    counts, sums = (each.sum(axis=-2)[..., busy] for each in (mock.valued, mock.total))
     orders, plays = counts.sum(axis=(0, 1)), len(counts)
     means, shares = sums.sum(axis=(0, 1)) / orders, orders[0] / orders[0].sum()
-    astray = (sums - counts * sums.sum(axis=0) / counts.sum(axis=0).clip(1))[:, :, 2]
+    astray = _luck(mock, mock.total)[:, :, 2, busy]
     noise = (2 * plays / orders[2]) ** 2 * (astray**2).sum(axis=(0, 1)) / (plays - 1)
     # A schedule may leave some hours out.
     covered = np.maximum(counted[busy] / counted[busy].sum() / shares, 1e-9)
-    gains, weights = means[1] - means[0], np.zeros(24)
+    gains, weights = means[1] - means[0], np.zeros(len(busy))
     own, spread = hour_weights(shares, gains, (noise + 1e-9) / covered, float(shares @ means[0]))
     weights[busy] = own / covered
     return weights, float(shares * own @ gains), spread
 
 
-def _gains(by_hour: Floats) -> Floats:
+def _by_courier(mock: Tally) -> Floats:
+    """Return, by hour, what one more courier at work adds to an order's value."""
+    values, couriers = _luck(mock, mock.total), _luck(mock, mock.couriers)
+    return (values * couriers).sum(axis=(0, 1, 2)) / (couriers**2).sum(axis=(0, 1, 2)).clip(1)
+
+
+def _luck(mock: Tally, sums: Floats) -> Floats:
+    """Return how far one of a mock's sums is from its mean over plays: [play, day, plan, hour]."""
+    counts, sums = mock.valued.sum(axis=-2), sums.sum(axis=-2)
+    return sums - counts * sums.sum(axis=0) / counts.sum(axis=0).clip(1)
+
+
+def _effect(days: Tally) -> Effect:
+    day, window, hour = cells = np.nonzero(days.orders[:, :2])
+    sums = (each[cells] for each in (days.orders, days.valued, days.total))
+    return estimate_effect(Observations(day, hour.astype(float) * 60, window == 1, *sums))
+
+
+def _gains(counts: Floats, sums: Floats) -> Floats:
     """Return the gain on each day; NaN if it lacks a value under either policy."""
-    counts, sums = by_hour.sum(axis=(0, -1)).T
-    return np.diff(sums / np.where(counts, counts, np.nan), axis=0)[0]
+    counts, sums = (each.sum(axis=(0, -2, -1)) for each in (counts, sums))
+    return np.diff(sums / np.where(counts, counts, np.nan))[:, 0]
 
 
 def _error(by_day: Floats, lost: int) -> float:

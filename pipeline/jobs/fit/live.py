@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ....datasets.calibration.contrasts import USUAL_HOURS
 from ....datasets.calibration.priors import Prior
@@ -14,13 +13,12 @@ from ....datasets.calibration.twin_file import LiveEffect
 from ....datasets.calibration.twin_orders import Values
 from ....datasets.compiler.jit import Rows
 from ....datasets.errors import InputError
-from ....datasets.model.outcomes import hour_of
 from ....datasets.randomness.streams import DayKey
 from ....workers.fitting import FitInputs, WorldDay, play
 from ....workers.switchback.switching import Switchback
 from ....workers.switchback.values import order_values
-from ...analysis.switchback import FEWEST_DAYS, Floats, Observations
-from ...analysis.twin_error import Mock, measure, pooled
+from ...analysis.switchback import FEWEST_DAYS, Floats
+from ...analysis.twin_error import Tally, measure
 from ...execution.executor import Executor
 from ...experiments.tried import identity_of
 from ...progress import progress
@@ -28,13 +26,14 @@ from ...reporting.explaining import lower
 from ...reporting.numbers import change
 from ...storage.columns import describe
 from ..trial.finished import FinishedTrial
-from ..trial.log import observed
 from ..trial.schedule import Schedule
 from .inputs import Known, alike
 from .rounds import whole_days
 
 _ORDERS, _PLAYS = 100_000, 8  # simulated under the schedule, and of each day, whichever is less
 _WHOLE_DAY = [(0.0, 0)], [(0.0, 1)]
+_HOURS = 48  # A day may go on past midnight.
+_ABOUT = -90.0, 30.0  # minutes from its placement in which the couriers at work matter to an order
 
 Turns = Sequence[tuple[float, int]]
 
@@ -44,17 +43,44 @@ class _Reading(NamedTuple):
 
     metrics: Sequence[str]
     schedule: Schedule
+    followed: bool  # whether the log follows its couriers from order to order
 
-    def __call__(self, orders: Rows, midnight: float) -> list[tuple[Floats, Observations]]:
-        """Return for each metric a day's counts and sums by hour, and what the trial sees."""
-        found, ended, placed = [], np.isfinite(orders["lost"]), orders["placed"]
+    def __call__(self, orders: Rows, midnight: float) -> Floats:
+        """Return a day's `Tally` for each metric."""
+        ended, placed = np.isfinite(orders["lost"]), orders["placed"]
+        moment, schedule = midnight + placed, self.schedule
+        window = np.searchsorted(schedule.start, moment, "right") - 1
+        counts = (window >= 0) & (moment < schedule.counted_until[window])
+        hour = np.clip(placed // 60, 0, _HOURS - 1).astype(np.intp)
+        cell = np.where(counts, schedule.treated[window], 2) * _HOURS + hour
+        couriers, found = at_work(orders) if self.followed else 0.0, []
         for metric in self.metrics:
             values = np.full(len(orders), np.nan)
             values[ended] = order_values(metric, orders[ended], np.zeros(ended.sum()))
-            hours = hour_of(placed[known := np.isfinite(values)])
-            by_hour = np.array([np.bincount(hours, each, 24) for each in (None, values[known])])
-            found.append((by_hour, pooled([observed(self.schedule, midnight + placed, values)])))
-        return found
+            known = np.isfinite(values)
+            sums = None, known, np.where(known, values, 0.0), known * couriers
+            found.append([np.bincount(cell, each, 3 * _HOURS).reshape(3, -1) for each in sums])
+        return np.array(found, float)
+
+
+def at_work(orders: Rows) -> Floats:
+    """Return the mean number of couriers at work about the time at which each order was placed.
+
+    A courier is at work from its first pickup of the day to its last delivery.
+    """
+    done = orders[(orders["courier"] >= 0) & np.isfinite(orders["delivered_at"])]
+    people, courier = np.unique(done["courier"], return_inverse=True)
+    first, last = np.full(len(people), np.inf), np.full(len(people), -np.inf)
+    np.minimum.at(first, courier, np.fmin(done["picked_up_at"], done["delivered_at"]))
+    np.maximum.at(last, courier, done["delivered_at"])
+
+    def since(moments: Floats) -> Floats:
+        """Return the minutes, about each order, that come after each of the moments."""
+        ends = orders["placed"] + np.array(_ABOUT)[:, None]
+        passed = np.searchsorted(moments := np.sort(moments), ends)
+        return np.diff(passed * ends - np.append(0.0, moments.cumsum())[passed], axis=0)[0]
+
+    return (since(first) - since(last)) / np.ptp(_ABOUT)
 
 
 def of_trial(
@@ -105,29 +131,29 @@ def live_effects(
         for name, midnight in zip(names, midnights, strict=True)
     ]
     usual = [(day, np.nan, _WHOLE_DAY) for day in days]
-    read, builders = _Reading(trial.metrics, schedule), [arm.recipe.build for arm in trial.arms]
+    read = _Reading(trial.metrics, schedule, tried.evidence.workforce.staying is not None)
+    builders = [arm.recipe.build for arm in trial.arms]
 
-    def played(name: str, inputs: FitInputs, plans: Sequence[Any]) -> NDArray[Any]:
-        """Return `read`'s pairs, by [metric, which of the pair, play, day, plan]."""
+    def played(name: str, inputs: FitInputs, plans: Sequence[Any]) -> Floats:
+        """Return what `read` gives, by play, day and plan."""
         tasks = [
             (WorldDay(worlds[run % len(worlds)], day, DayKey(seed, f"{name}-{run}")), turns, at)
             for run, (day, at, several) in enumerate([*plans] * plays)
             for turns in several
         ]
-        found = np.empty((len(trial.metrics), 2, len(tasks)), object)
-        for k, pairs in enumerate(executor.map(_play, tasks, (inputs, builders, read))):
-            for metric, pair in enumerate(pairs):
-                found[metric, 0, k], found[metric, 1, k] = pair
+        found = []
+        for tallies in executor.map(_play, tasks, (inputs, builders, read)):
+            found.append(tallies)
             advance(1)
-        return found.reshape(*found.shape[:2], plays, len(plans), -1)
+        return np.reshape(found, (plays, len(plans), -1, *found[0].shape))
 
     with progress("Playing the trial", plays * (3 * len(scheduled) + 2 * len(usual))) as advance:
         own = played("trial", tried, scheduled)
         drawn = played("drawn", replace(given, new_orders=True), usual)
-    effects, real = [], [*map(read, logged, midnights)]
-    for k, metric in enumerate(trial.metrics):
-        mock = Mock(np.array(own[k, 0].tolist()), [pooled(plan.flat) for plan in own[k, 1].T])
-        found = measure(pooled(day[k][1] for day in real), mock, np.array(drawn[k, 0].tolist()))
+    effects, real = [], np.array([*map(read, logged, midnights)])
+    by_metric = (np.moveaxis(each, (-4, -3), (0, 1)) for each in (real, own, drawn))
+    for metric, *sums in zip(trial.metrics, *by_metric, strict=True):
+        found = measure(*map(Tally._make, sums))
         effects.append(LiveEffect(
             first_day=names[0], names=schedule.policies, metric=metric,
             identities=(identity_of(trial.arms[0]), identity_of(trial.arms[1])), **found._asdict(),
@@ -142,6 +168,6 @@ def _turns(schedule: Schedule, midnight: float) -> Turns:
 
 def _play(
     shared: tuple[FitInputs, list[Callable[[], Any]], _Reading], task: tuple[WorldDay, Turns, float]
-) -> list[tuple[Floats, Observations]]:
+) -> Floats:
     (inputs, builders, read), (world_day, turns, midnight) = shared, task
     return read(play(inputs, world_day, Switchback(builders, turns))[0], midnight)

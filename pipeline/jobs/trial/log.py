@@ -183,15 +183,6 @@ def observations(
         values[rows] = (
             own(orders[rows]) if own else order_values(metric, outcomes[rows], amounts[rows])
         )
-    return observed(schedule, moment, values)
-
-
-def observed(schedule: Schedule, moment: NDArray, values: NDArray) -> Observations:
-    """Return the same of any orders, given their minutes since 1970 and their values or NaN."""
-    window = np.searchsorted(schedule.start, moment, "right") - 1
-    inside = (window >= 0) & (moment < schedule.end[window])
-    window, moment, values = window[inside], moment[inside], values[inside]
-    midnight = schedule.midnight[window]
     counted = (moment >= schedule.counted_from[window]) & (moment < schedule.counted_until[window])
     counted &= np.isfinite(values)
     return Observations(

@@ -3,40 +3,35 @@
 import numpy as np
 import pytest
 
-from courierlab.pipeline.analysis.switchback import Observations
-from courierlab.pipeline.analysis.twin_error import Mock, carry_over, hour_weights, measure, pooled
+from courierlab.pipeline.analysis.twin_error import Tally, carry_over, hour_weights, measure
 
 DAYS, HOURS, ORDERS, PLAYS = 14, 24, 20.0, 4
 PEAKS = np.where(np.arange(HOURS) % 6 < 2, 2.0, 0.5)  # of the gain by hour; their mean is 1
 
 
-def observations(treated, means):
-    day, hour = np.indices(treated.shape).reshape(2, -1)
-    orders = np.full(len(day), ORDERS)
-    return Observations(day, 60.0 * hour, treated.ravel(), orders, orders, ORDERS * means.ravel())
+def trial(rng, true_gain, twin_gain, leak=0.0, by_courier=0.0):
+    """Return what `measure` takes.
 
-
-def trial(rng, true_gain, twin_gain, leak=0.0):
-    """Return what `measure` takes. The share `leak` of a gain goes to the other policy's hours."""
+    The share `leak` of a gain goes to the other policy's hours. A few couriers more or fewer turn
+    up in each hour, and each takes `by_courier` minutes off. The candidate makes do with fewer.
+    """
     treated, shared = rng.random((DAYS, HOURS)) < 0.5, rng.normal(30, 2, (DAYS, HOURS))
     exposure = np.where(treated, 1 - leak, leak)
+    orders = ORDERS * np.stack([~treated, treated, 0 * treated], axis=1)
 
     def play(gain, exposed):
-        return shared + gain * PEAKS * exposed + rng.normal(0, 0.7, shared.shape)
-
-    def by_hour(means):
-        return np.stack([np.full(means.shape, ORDERS), ORDERS * means], 2).transpose(0, 3, 1, 2, 4)
+        extra = rng.normal(0, 3, shared.shape)
+        means = shared + gain * PEAKS * exposed - by_courier * extra
+        means += rng.normal(0, 0.7, shared.shape)
+        couriers = 20 + extra + 0.2 * gain * exposed
+        return [orders, orders, orders * means[:, None], orders * couriers[:, None]]
 
     own, drawn = (
         np.array([[play(twin_gain, each) for each in plans] for _ in range(PLAYS)])
         for plans in ((0, 1, exposure), (0, 1))
     )
-    seen = [pooled(observations(treated, means) for means in own[:, plan]) for plan in range(3)]
-    return (
-        observations(treated, play(true_gain, exposure)),
-        Mock(by_hour(own), seen),
-        by_hour(drawn),
-    )
+    mock, drawn = (Tally(*each.transpose(2, 0, 3, 1, 4, 5)) for each in (own, drawn))
+    return Tally(*play(true_gain, exposure)), mock, drawn
 
 
 @pytest.mark.parametrize("leak", [0.0, 0.15])
@@ -48,11 +43,23 @@ def test_the_true_gain_is_found_though_the_twin_has_twice_that(leak):
     assert np.mean(np.abs(found + 1) < 1.96 * errors) > 0.9
 
 
+def test_counting_the_couriers_at_work_takes_their_luck_out_and_adds_no_bias():
+    rng = np.random.default_rng(3)
+    trials = [trial(rng, -1.0, -2.0, by_courier=0.6) for _ in range(150)]
+    uncounted = [[each._replace(couriers=0 * each.couriers) for each in one] for one in trials]
+    (found, errors, _), (plain, wider, _) = (
+        np.array([measure(*one) for one in several]).T for several in (trials, uncounted)
+    )
+    assert found.mean() == pytest.approx(-1.0, abs=0.05)
+    assert found.std() < 0.7 * plain.std() and errors.mean() < 0.8 * wider.mean()
+    assert np.mean(np.abs(found + 1) < 1.96 * errors) > 0.9
+
+
 def test_a_trial_says_less_the_more_one_policys_windows_affect_the_others():
     rng = np.random.default_rng(1)
     clean, leaky = (trial(rng, -2.0, -2.0, leak) for leak in (0.0, 0.2))
-    assert carry_over(clean[1].seen) < 0.1
-    assert carry_over(leaky[1].seen) == pytest.approx(np.hypot(0.4, 0.4), abs=0.1)
+    assert carry_over(clean[1]) < 0.1
+    assert carry_over(leaky[1]) == pytest.approx(np.hypot(0.4, 0.4), abs=0.1)
     assert measure(*leaky).error > 2 * measure(*clean).error
 
 
