@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 _COMMON = 0.8  # the correlation of a twin's errors on two clear gains
-_COMPATIBLE = 1.25  # standard deviations apart; at 2, a twin that is quite wrong keeps too much say
+_COMPATIBLE = 1.0  # standard deviations apart; at 2, a twin that is quite wrong keeps too much say
 _MOST_SAMPLING = 0.8  # of a twin's doubt
 
 

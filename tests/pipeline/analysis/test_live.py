@@ -15,9 +15,9 @@ def row(policy, difference, doubt, baseline="today"):
 def test_the_tried_difference_is_the_posterior_on_a_grid():
     rows, grid = [row("new", -2.0, 0.5)], np.linspace(-6, 4, 20_001)
     correct(
-        rows, [Tried("new", "today", "m", -1.4, 0.3), Tried("today", "new", "m", 1.1, 0.6)], 0.95
+        rows, [Tried("new", "today", "m", -1.5, 0.3), Tried("today", "new", "m", 1.3, 0.6)], 0.95
     )
-    energy = (grid + 2) ** 2 / 0.25 + (grid + 1.4) ** 2 / 0.09 + (grid + 1.1) ** 2 / 0.36
+    energy = (grid + 2) ** 2 / 0.25 + (grid + 1.5) ** 2 / 0.09 + (grid + 1.3) ** 2 / 0.36
     below = np.cumsum(np.exp(-energy / 2))
     wanted = np.interp([0.025, 0.5, 0.975], below / below[-1], grid)
     found = [rows[0][name] for name in ("ci_low", "difference", "ci_high")]
@@ -27,7 +27,7 @@ def test_the_tried_difference_is_the_posterior_on_a_grid():
 
 def test_a_like_gain_moves_with_it_but_is_no_surer():
     rows = [row("new", -3.0, 0.6), row("sibling", -2.8, 0.6), row("idle", 0.0, 0.2)]
-    correct(rows, [Tried("new", "today", "m", -2.3, 0.1)], 0.95)
+    correct(rows, [Tried("new", "today", "m", -2.45, 0.1)], 0.95)
     new, sibling, idle = rows
     assert 0.6 < (sibling["difference"] + 2.8) / (new["difference"] + 3) < 1
     assert sibling["ci_high"] - sibling["ci_low"] == pytest.approx(2 * 1.96 * 0.6)
