@@ -4,7 +4,8 @@ A switchback's estimate is noisy, and carry-over distorts it. The twin meets the
 the same schedule, so it shares the distortion and much of the noise. It does not share who turned
 up, so the couriers at work are a control variate. What is left between the two estimates is the
 twin's error. But a switchback does not show what builds up over a whole day, so the measurement is
-the more in doubt, the more one policy's windows affect the other's.
+the more in doubt, the more one policy's windows affect the other's, and the more the policy changes
+how many couriers stay at work.
 """
 
 import math
@@ -14,7 +15,9 @@ import numpy as np
 
 from .switchback import LOST_DAYS, Effect, Floats, Observations, estimate_effect
 
-_UNSEEN = 0.7  # of the carry-over: that makes the errors as large as they are in foreign cities
+# Shares of the carry-over, and of what a policy does through supply. They make the errors as large
+# as they are in foreign cities.
+_UNSEEN = 0.7, 0.2
 _SHOWN = 0.6, 2.0  # of a gain, by a switchback: beyond these, the share is the twin's own noise
 
 # Standard deviations of a twin's error in an hour: a share of its gain, and one of the metric.
@@ -70,8 +73,9 @@ def measure(seen: Tally, mock: Tally, drawn: Tally) -> Measured:
     shared = np.clip(np.cov(halves)[0, 1] / (by_day.var(ddof=1) or 1.0), 0, 1)  # The rest is luck.
     # A policy that does less than in the twin also carries less over.
     most = abs(shown + gaps.mean()) + _error(gaps, LOST_DAYS)
-    carried = _UNSEEN * carry_over(mock) * (most / abs(shown) if most < abs(shown) else 1.0)
-    error = math.hypot(_error(missed, LOST_DAYS), spread, carried, of_days, 1e-9)
+    unseen = math.hypot(_UNSEEN[0] * carry_over(mock), _UNSEEN[1] * through_supply(mock))
+    unseen *= most / abs(shown) if most < abs(shown) else 1.0
+    error = math.hypot(_error(missed, LOST_DAYS), spread, unseen, of_days, 1e-9)
     return Measured(by_day.mean() + missed.mean(), error, of_days * math.sqrt(shared))
 
 
@@ -79,6 +83,13 @@ def carry_over(mock: Tally) -> float:
     """Return how far the orders of each policy's windows are from having it all day."""
     means = mock.total.sum(axis=(0, 1, -1)) / mock.valued.sum(axis=(0, 1, -1)).clip(1)
     return math.hypot(*(means[2, arm] - means[arm, arm] for arm in (0, 1)))
+
+
+def through_supply(mock: Tally) -> float:
+    """Return what the candidate, given whole days, does to the metric by the couriers at work."""
+    orders, couriers = (each.sum(axis=(0, 1, -2))[:2] for each in (mock.valued, mock.couriers))
+    more = np.diff(couriers / orders.clip(1), axis=0)[0] * orders.all(axis=0)
+    return float((_by_courier(mock) * more) @ orders[0] / max(orders[0].sum(), 1))
 
 
 def hour_weights(

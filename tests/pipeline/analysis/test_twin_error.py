@@ -3,24 +3,31 @@
 import numpy as np
 import pytest
 
-from courierlab.pipeline.analysis.twin_error import Tally, carry_over, hour_weights, measure
+from courierlab.pipeline.analysis.twin_error import (
+    Tally,
+    carry_over,
+    hour_weights,
+    measure,
+    through_supply,
+)
 
 DAYS, HOURS, ORDERS, PLAYS = 14, 24, 20.0, 4
 PEAKS = np.where(np.arange(HOURS) % 6 < 2, 2.0, 0.5)  # of the gain by hour; their mean is 1
 
 
-def trial(rng, true_gain, twin_gain, leak=0.0, by_courier=0.0):
+def trial(rng, true_gain, twin_gain, leak=0.0, by_courier=0.0, leaving=0.0):
     """Return what `measure` takes.
 
     The share `leak` of a gain goes to the other policy's hours. A few couriers more or fewer turn
-    up in each hour, and each takes `by_courier` minutes off. The candidate makes do with fewer.
+    up in each hour, and each takes `by_courier` minutes off. The candidate makes do with fewer,
+    and on a whole day of it `leaving` more go home.
     """
     treated, shared = rng.random((DAYS, HOURS)) < 0.5, rng.normal(30, 2, (DAYS, HOURS))
     exposure = np.where(treated, 1 - leak, leak)
     orders = ORDERS * np.stack([~treated, treated, 0 * treated], axis=1)
 
     def play(gain, exposed):
-        extra = rng.normal(0, 3, shared.shape)
+        extra = rng.normal(0, 3, shared.shape) - leaving * np.all(exposed)
         means = shared + gain * PEAKS * exposed - by_courier * extra
         means += rng.normal(0, 0.7, shared.shape)
         couriers = 20 + extra + 0.2 * gain * exposed
@@ -53,6 +60,13 @@ def test_counting_the_couriers_at_work_takes_their_luck_out_and_adds_no_bias():
     assert found.mean() == pytest.approx(-1.0, abs=0.05)
     assert found.std() < 0.7 * plain.std() and errors.mean() < 0.8 * wider.mean()
     assert np.mean(np.abs(found + 1) < 1.96 * errors) > 0.9
+
+
+def test_a_trial_is_in_doubt_about_couriers_who_leave_only_on_a_policys_whole_days():
+    rng = np.random.default_rng(4)
+    steady, thinning = (trial(rng, -2.0, -2.0, by_courier=0.6, leaving=n) for n in (0, 5))
+    assert through_supply(thinning[1]) - through_supply(steady[1]) == pytest.approx(3, abs=0.3)
+    assert measure(*thinning).error > 0.6 > 2 * measure(*steady).error
 
 
 def test_a_trial_says_less_the_more_one_policys_windows_affect_the_others():
