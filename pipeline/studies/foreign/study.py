@@ -28,7 +28,7 @@ FULL_SIZE = 20, Size(true_days=192, twin_days=128, effort=1.0)
 QUICK = 2, Size(true_days=48, twin_days=64, effort=0.5)
 TINY = 1, Size(true_days=8, twin_days=4, effort=0.25)
 PURPOSE, FIRST = "report", 20  # The fit was developed on those before, and on those of "develop".
-FIRST_TRIED = 124  # Trials have cities of their own, and were developed on those before.
+FIRST_TRIED = 196  # Trials have cities of their own, and were developed on those before.
 _WORTH_FINDING = 0.02  # of click-to-door
 
 
