@@ -49,7 +49,7 @@ class _Reading(NamedTuple):
         """Return a day's `Tally` for each metric."""
         ended, placed = np.isfinite(orders["lost"]), orders["placed"]
         moment, schedule = midnight + placed, self.schedule
-        window = np.searchsorted(schedule.start, moment, "right") - 1
+        window = schedule.window_at(moment)
         counts = (window >= 0) & (moment < schedule.counted_until[window])
         hour = np.clip(placed // 60, 0, _HOURS - 1).astype(np.intp)
         cell = np.where(counts, schedule.treated[window], 2) * _HOURS + hour

@@ -86,8 +86,8 @@ def in_windows(
     Raises InputError if it leaves out more than a few strays, unless they are to be skipped.
     """
     moment = orders["moment"].to_numpy()
-    window = np.searchsorted(schedule.start, moment, "right") - 1
-    covered = (window >= 0) & (moment < schedule.end[window])
+    window = schedule.window_at(moment)
+    covered = window >= 0
     if left := np.count_nonzero(~covered):
         elsewhen = orders["day"].filter(pl.Series(covered).not_()).to_numpy()
         other_days = np.setdiff1d(elsewhen, orders["day"].filter(covered).to_numpy())

@@ -76,6 +76,11 @@ class Schedule(NamedTuple):
     policies: tuple[str, str]  # the baseline and the candidate
     timezone: str | None
 
+    def window_at(self, moment: Floats) -> NDArray[np.intp]:
+        """Return the number of the window that each moment is in, or -1."""
+        window = np.searchsorted(self.start, moment, "right") - 1
+        return np.where(moment < self.end[window], window, -1)
+
 
 def read_schedule(path: Readable, format: TableFormat) -> Schedule:
     """Read what `make_schedule` wrote, however it was saved since. Raises InputError."""
