@@ -116,8 +116,9 @@ def market_ranges(evidence: Evidence) -> dict[str, Range]:
     ranges = {**evidence.answers.ranges, "kitchen_minutes": (0.0, 8.0), "gathering": (0.0, 12.0)}
     ranges |= {"overtime_minutes": (0.0, 90.0), "impatience": staying.impatience()}
     ranges["shift_extra"] = (0.0, 0.0) if np.isfinite(rows["planned"]).all() else (-15.0, 25.0)
-    if isinstance(evidence.workforce.supply, Spells):
+    if isinstance(spells := evidence.workforce.supply, Spells):
         ranges |= {"courier_factor": (1.0, 1.1), "dedicated_share": (0.0, 0.0)}
+        ranges["start_metres"] = 0.5 * spells.scatter, 5 * spells.scatter
     return ranges
 
 

@@ -66,7 +66,8 @@ class Spells:
         values: Mapping[str, float], rng: np.random.Generator,
     ) -> Rows:  # fmt: skip
         """Return shifts that start near a `place`. Those with the longest `span` are dedicated."""
-        away = self.scatter * (rng.standard_normal(len(on)) + 1j * rng.standard_normal(len(on)))
+        away = rng.standard_normal(len(on)) + 1j * rng.standard_normal(len(on))
+        away *= values.get("start_metres", self.scatter)
         rank = np.argsort(np.argsort(-span, kind="stable")) + rng.random()
         crowd = rank > values["dedicated_share"] * len(on)
         return make_couriers(on=on, off=off, start=place + away, crowd=crowd, capacity=aboard)

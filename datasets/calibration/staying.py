@@ -3,8 +3,8 @@
 Each stint has a hidden planned length. The courier leaves sooner if an idle spell outlasts its
 patience, and later if work keeps coming, as in `model.market`. Where a log has no shifts, a stint
 is known only to have ended before the courier's next order would have come. The likelihood sums
-over planned lengths, whose distribution is fitted by expectation-maximisation. So is the number of
-idle couriers that such a log hides, on which the wait for an order depends.
+over planned lengths, whose law is fitted in `plans`. The wait for an order depends on the idle
+couriers that such a log hides, so their number is fitted in turn with it.
 """
 
 from dataclasses import dataclass, field
@@ -17,6 +17,7 @@ from scipy import special
 
 from ..compiler.jit import Rows
 from ..model.market import PATIENCE_SPREAD
+from .plans import LONGEST, Options, Plans, fit_plans
 from .stints import LEADS, OFFSETS, STEP, Floats, Stints
 from .turns import Turns
 
@@ -28,12 +29,11 @@ IMPATIENCES = np.array([0.0, 0.4, 0.7, 1.0, 1.4, 1.9, 2.6, 3.5, 4.7])
 
 _USUAL_IMPATIENCE = 1.4
 _LINGER = 10.0  # mean idle minutes that a courier sits out on overtime
-_LONGEST = 16 * 60.0
+_EARLY = 60.0  # minutes, in which as many come as are there at opening
 _SAMPLE, _CLOCK_SAMPLE = 1500, 30_000  # stints, from which the lengths and the clock are fitted
-_REMEMBERED = 20_000  # stints, of 1.3 kB each
-_STRAY = 1e-5  # the likelihood of a stint that the model cannot explain
+_REMEMBERED = 20_000  # stints, of 1.5 kB each
 _CLOSE = 0.012  # in log-likelihood a stint
-_ROUNDS, _CLOCK_ROUNDS = 20, 4
+_CLOCK_ROUNDS = 4
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -50,7 +50,7 @@ class _Shown(NamedTuple):
     """What the clock says of some stints, under any overtime and impatience."""
 
     rows: Rows
-    lengths: NDArray[np.int16]  # the steps from a stint's start to each of `OFFSETS`; 0 for none
+    options: Options
     leads: Floats  # the chance of no order during each of `LEADS`, and then of one
     silence: Floats  # the chance of no further order, were it to end at each of `OFFSETS`
 
@@ -76,7 +76,7 @@ class Staying:
 
     stints: Stints
     turns: Turns
-    _plans: dict[tuple[float, float], tuple[Floats, float]] = field(default_factory=dict)
+    _plans: dict[tuple[float, float], Plans] = field(default_factory=dict)
     _days: dict[int, _Shown] = field(default_factory=dict)
 
     @cached_property
@@ -89,13 +89,23 @@ class Staying:
 
     def likelihoods(self) -> Floats:
         """Return the log-likelihood of each of `IMPATIENCES`."""
-        return np.array([self._plan(OVERTIMES[1], each)[1] for each in IMPATIENCES])
+        count, waits = len(self.stints.rows), self.stints.waits
+        return np.array([
+            self._plan(OVERTIMES[1], each).fit * count
+            + np.log(_patient(waits["given"] - waits["since"], each) + 1e-3).sum()
+            for each in IMPATIENCES
+        ])  # fmt: skip
 
     def impatience(self) -> tuple[float, float]:
         """Return the range that the log leaves open."""
         fits = self.likelihoods()
         likely = IMPATIENCES[fits > fits.max() - max(_CLOSE * len(self.stints.rows), 4)]
         return 0.8 * float(likely.min()) * (likely.min() > 0.7), 1.2 * float(likely.max())
+
+    def unseen(self, day: int, impatience: float) -> float:
+        """Return how many couriers gave up without an order, for each of a day's stints."""
+        shown = self._day(day)
+        return self._leads(shown.rows, shown.leads, impatience)[1].sum() / max(len(shown.rows), 1)
 
     def draw(
         self, day: int, overtime: float, impatience: float, rng: np.random.Generator
@@ -108,7 +118,7 @@ class Staying:
             for values, given in ((OVERTIMES, overtime), (IMPATIENCES, impatience))
         )
         chances = self._endings(shown, overtime, impatience)
-        chances *= self._plan(*nearest)[0][shown.lengths]
+        chances *= self._plan(*nearest)(shown.options)
         ends = OFFSETS[_choose(chances + 1e-12 * (OFFSETS == 0), rows["anchor"], rng)]
         ends += rows["anchor"] + STEP * (rng.random(len(rows)) - np.isfinite(rows["left"]) / 2)
         off = np.where(np.isnan(rows["planned"]), ends, rows["planned"])
@@ -121,7 +131,7 @@ class Staying:
         came = first[like] - LEADS[_choose(unseen[like], first[like], rng)]
         return Planned(
             np.append(rows, rows[like]), np.arange(len(rows) + len(like)) >= len(rows),
-            np.append(on, came), np.append(off, came + rng.choice(off - on, len(like))),
+            np.append(on, came), np.append(off, came + (off - on)[like]),
         )  # fmt: skip
 
     def next_clock(self, impatience: float, rng: np.random.Generator) -> Turns:
@@ -136,8 +146,8 @@ class Staying:
             days, came, came + (gave_up * LEADS).cumsum() / gave_up.cumsum(), unseen
         )
         # The last wait ends with the plan, or sooner with the courier's patience.
-        ends, plan = self._last_asked(rows), self._plan(OVERTIMES[1], impatience)[0]
-        planned = plan[shown.lengths] * (OFFSETS >= 0)
+        ends, plans = self._last_asked(rows), self._plan(OVERTIMES[1], impatience)
+        planned = plans(shown.options) * (OFFSETS >= 0)
         later = planned[:, ::-1].cumsum(axis=1)[:, ::-1] - planned
         patient, before = _through_steps(ends - free, impatience)
         left = planned * patient + (before - patient) * later * (OFFSETS >= 0)
@@ -168,13 +178,17 @@ class Staying:
         leads = turns.unpicked(turns.between(days, first - LEADS, first), 1.0) + 1e-12
         began = np.maximum(rows["first"] - self._leads(rows, leads, 0.0)[0] @ LEADS, self._opens)
         minutes = (rows["anchor"] - np.where(np.isnan(rows["on"]), began, rows["on"]))[:, None]
-        lengths = np.ceil((minutes + OFFSETS) / STEP + 0.5).clip(0, _LONGEST / STEP)
+        lengths = np.ceil((minutes + OFFSETS) / STEP + 0.5).clip(0, LONGEST)
+        ends = ((rows["anchor"][:, None] + OFFSETS) // STEP).clip(0, np.iinfo(np.int16).max)
         silence = turns.unpicked(turns.between(days, free, self._last_asked(rows)))
-        return _Shown(rows, lengths.astype(np.int16), leads, silence)
+        return _Shown(
+            rows, Options(lengths.astype(np.int16), ends.astype(np.int16)), leads, silence
+        )
 
     def _leads(self, rows: Rows, leads: Floats, impatience: float) -> tuple[Floats, Floats]:
         """Return the chance of each lead, and how many who came then gave up with no order."""
         waited = np.minimum(LEADS, rows["first"][:, None] - self._opens)
+        leads = leads * (LEADS - waited < _EARLY) + 1e-12
         patient = _patient(waited, impatience) if impatience else 1
         chances = leads / (leads * patient).sum(axis=1, keepdims=True)
         return chances * patient, chances * (1 - patient) * np.isnan(rows["on"])[:, None]
@@ -207,27 +221,14 @@ class Staying:
             found *= np.exp(-rows["idle_after"] / _LINGER)
         return found
 
-    def _plan(self, overtime: float, impatience: float) -> tuple[Floats, float]:
-        """Return the chance of each planned length in steps, and the log-likelihood."""
-        if (overtime, impatience) in self._plans:
-            return self._plans[overtime, impatience]
-        rows, length = self._sample.rows, self._sample.lengths.astype(np.intp)
-        found = self._endings(self._sample, overtime, impatience)
-        known = np.isfinite(rows["planned"])
-        node = np.round((rows["planned"] - rows["anchor"] - OFFSETS[0])[known] / STEP)
-        found[known] *= np.arange(len(OFFSETS)) == node[:, None]
-        steps = np.arange(_LONGEST / STEP + 1)
-        chances = steps**3 * np.exp(-steps * STEP / 60)
-        for _ in range(_ROUNDS):
-            shares = found * chances[length]
-            shares /= shares.sum(axis=1, keepdims=True) + 1e-300
-            counts = np.bincount(length.ravel(), shares.ravel(), len(steps)) + 0.003
-            chances = (steps > 0) * np.convolve(counts, (0.25, 0.5, 0.25), "same") / counts.sum()
-        fit = np.log((found * chances[length]).sum(axis=1) + _STRAY).mean() * len(self.stints.rows)
-        waits = self.stints.waits
-        fit += np.log(_patient(waits["given"] - waits["since"], impatience) + 1e-3).sum()
-        self._plans[overtime, impatience] = chances, float(fit)
-        return chances, float(fit)
+    def _plan(self, overtime: float, impatience: float) -> Plans:
+        if (overtime, impatience) not in self._plans:
+            rows, found = self._sample.rows, self._endings(self._sample, overtime, impatience)
+            known = np.isfinite(rows["planned"])
+            node = np.round((rows["planned"] - rows["anchor"] - OFFSETS[0])[known] / STEP)
+            found[known] *= np.arange(len(OFFSETS)) == node[:, None]
+            self._plans[overtime, impatience] = fit_plans(self._sample.options, found)
+        return self._plans[overtime, impatience]
 
 
 def fit_staying(stints: Stints) -> Staying:

@@ -24,6 +24,9 @@ LEADS = np.arange(1.0, 120.0, 2.0)
 
 BREAK = 120.0  # minutes without an order that part two stints, where shifts are not logged
 _LATE_LOG_ON = 20.0
+# Minutes until a courier and an order that are both there are matched. Were there none, every wait
+# in a backlog would be nil, and those in a lull would seem to end far sooner than they do.
+_MATCHING = 2.0
 
 STINT = np.dtype(
     [
@@ -80,7 +83,7 @@ class _Trips(NamedTuple):
     courier: NDArray[np.int64]
     place: NDArray[np.complex128]
     since: Floats  # its courier's delivery before it; -inf if there is none
-    given: Floats  # as logged, or else as soon as it could have been
+    given: Floats  # by when its courier had it
     waited: Floats  # minutes that its first order had waited by then
     pickup: Floats
     last: Floats  # pickup
@@ -97,7 +100,7 @@ def _trips(outcomes: Rows) -> _Trips:
     most = [np.where(stops.is_pickup, stops.time, -np.inf), stops.time, stops.aboard * 1.0]
     return _Trips(
         stops.courier[starts], stops.place[starts], since,
-        np.minimum(np.maximum(wanted, since), pickup), since - wanted, pickup,
+        np.minimum(np.maximum(wanted, since) + _MATCHING, pickup), since - wanted, pickup,
         *(np.maximum.reduceat(each, starts) if len(starts) else pickup for each in most),
     )  # fmt: skip
 

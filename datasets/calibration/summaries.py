@@ -31,6 +31,7 @@ _LEVELS = {
     "approach": (0.2, 0.8),
     "idle_approach": (0.5,),
     "pause": (0.5, 0.8, 0.93, 0.98),
+    "first_order": (0.5, 0.85),
     "span": (0.15, 0.5, 0.85),
     "counter": (0.1, 0.5, 0.9),
     "to_assignment": (0.2, 0.8),
@@ -99,6 +100,7 @@ def quantities(outcomes: Rows, pace: Pace) -> dict[str, Floats]:
         "same_visit": (stops.follows & (stops.aboard > 0) & (ride == 0))[stops.is_pickup] * 1.0,
         "span": stops.time[ends] - stops.time[starts],
         "first": stops.time[starts],
+        "first_order": (stops.time - placed[stops.order])[starts],
         "jobs": (ends + 1 - starts) / 2,
     }
 

@@ -85,7 +85,7 @@ class Evidence:
         `demand` and `supply` multiply the orders and the couriers.
         """
         law, at_once = self._law(values, logged, demand), self._at_once(logged)
-        crew, scale = self._crew(logged, key)
+        crew, scale = self._crew(values, logged, key)
         if crew != logged and len(hours := self._at_once(crew)):  # Its shifts were made for those.
             at_once = np.quantile(hours, np.linspace(0, 1, len(at_once)))
         orders = law.like(key.of_day("orders"), at_once)
@@ -99,21 +99,25 @@ class Evidence:
 
         It has that day's couriers, or as many of those of the day `crew`.
         """
-        law, workforce = self._law(values, logged, 1.0), self.workforce
+        law = self._law(values, logged, 1.0)
         orders = self.history.orders[self.history.days[self.names[logged]]].copy()
-        if crew is None or crew == logged:
-            crew, scale = self._crew(logged, key)
-        else:
-            scale = workforce.size(logged) / workforce.size(crew)
-        couriers = workforce.draw(values, crew, key.of_realisation("shifts"), scale)
+        crew, scale = self._crew(values, logged, key, crew)
+        couriers = self.workforce.draw(values, crew, key.of_realisation("shifts"), scale)
         return self._day(
             values, logged, key, law, law.cooked(key.of_day("orders"), orders), *couriers
         )
 
-    def _crew(self, logged: int, key: DayKey) -> Loan:
-        if loans := self.loans.get(logged):
-            return loans[int(key.of_day("lender").integers(len(loans)))]
-        return Loan(logged, 1.0)
+    def _crew(self, values: Values, logged: int, key: DayKey, crew: int | None = None) -> Loan:
+        workforce, like = self.workforce, [logged]
+        if crew is not None and crew != logged:
+            scale = workforce.size(logged) / workforce.size(crew)
+        elif loans := self.loans.get(logged):
+            crew, scale = loans[int(key.of_day("lender").integers(len(loans)))]
+            like = [loan.day for loan in loans]
+        else:
+            return Loan(logged, 1.0)
+        # A slack day hides more of its couriers than a busy one.
+        return Loan(crew, scale * workforce.hidden(like, values) / workforce.hidden([crew], values))
 
     def _at_once(self, logged: int) -> NDArray[np.float64]:
         return self.outcomes[logged]["placed"][~booked(self.outcomes[logged])]

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,12 @@ class Workforce:
     def size(self, day: int) -> int:
         """Return the number of a day's stints; 0 if they are not known."""
         return int((self.staying.stints.rows["day"] == day).sum()) if self.staying else 0
+
+    def hidden(self, days: Sequence[int], values: Values) -> float:
+        """Return the couriers who came to work for each that is seen, on average over some days."""
+        if not self.staying or "shift_extra" not in values:
+            return 1.0
+        return 1 + fmean(self.staying.unseen(day, values["impatience"]) for day in days)
 
     def carriers_of(self, day: int, ids: NDArray[Any]) -> People:
         """Return the carrier that each courier stands for, given the ids that `draw` made."""

@@ -87,6 +87,9 @@ class Twin(Scenario):
     break_minutes: float | None = _fitted("A longer pause between orders ends a shift.", 1440, 1)
     dedicated_share: float | None = _fitted("Share of shifts, the longest, paid by the hour.", 1)
     shift_extra: float | None = _fitted("Minutes added to each shift's estimated end.", 600, -600)
+    start_metres: float | None = _fitted(
+        "σ of the way, east and north, from logging on to a first restaurant.", 100_000
+    )
     overtime_minutes: float | None = _fitted("Mean minutes of staying on while work comes.", 120)
     impatience: float | None = _fitted("An hour, over the idle spell that ends a shift.", 60)
     gathering: float | None = _fitted(

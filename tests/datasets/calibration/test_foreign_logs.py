@@ -119,19 +119,48 @@ def test_planned_hours_are_recovered_from_what_was_worked(logs, name, city, impa
     assert np.nansum(rows["last"] - rows["first"]) < 0.9 * planned
 
 
-def test_a_bare_log_gives_the_couriers_of_its_quiet_hours_though_many_got_no_order(logs):
+def test_a_bare_log_gives_the_couriers_of_its_peaks_and_lulls_though_many_got_no_order(logs):
     staying, rng = logs["slack"].workforce.staying, np.random.default_rng(0)
-    drawn = [staying.draw(day, 0.0, 2.2, rng) for day in DAYS]
-    true, quiet = [SLACK.day(day).couriers for day in DAYS], np.array([[610], [940], [1000]])
-    ours, theirs = (
-        sum(((day.on <= quiet) & (quiet < day.off)).sum(axis=1) for day in days)
-        for days in (drawn, true)
-    )
-    assert ours == pytest.approx(theirs, rel=0.18)
-    missing = sum(len(day.on) for day in true) - len(staying.stints.rows)
-    assert 0.4 * missing < sum(day.unseen.sum() for day in drawn) < 1.3 * missing
+    drawn = [staying.draw(day, 0.0, 2.2, rng) for day in [*DAYS] * 4]
+    true = [SLACK.day(day).couriers for day in DAYS]
+
+    def on_duty(days, *minutes):
+        at = np.array(minutes)[:, None]
+        return np.mean([((day.on <= at) & (at < day.off)).sum(axis=1) for day in days], axis=0)
+
+    for minutes, error in (((750, 1060, 1130, 1200), 0.06), ((610, 940, 1000), 0.25)):
+        assert on_duty(drawn, *minutes) == pytest.approx(on_duty(true, *minutes), rel=error)
+    missing = np.mean([len(day.on) for day in true]) - len(staying.stints.rows) / len(DAYS)
+    assert np.mean([day.unseen.sum() for day in drawn]) == pytest.approx(missing, rel=0.3)
     day = logs["slack"].day(typical(logs["slack"], impatience=2.2), 0, DayKey(1, "a"))
     assert len({name.partition("#")[0] for name in day.courier_ids if "-" in name}) > 1
+
+
+@pytest.mark.parametrize("name", ["bare", "plain", "lively", "slack"])
+def test_an_idle_courier_gets_about_one_order_a_turn_as_a_turn_is_defined(logs, name):
+    assert 0.9 < logs[name].workforce.staying.turns.rate < 1.45
+
+
+def test_a_day_has_as_many_couriers_whichever_day_lends_their_shifts(logs):
+    evidence, values = logs["slack"], typical(logs["slack"], impatience=2.2, courier_factor=1.0)
+    hidden = [evidence.workforce.hidden([day], values) for day in DAYS]
+    assert np.ptp(hidden) > 0.1
+    own, *lent = (
+        np.mean([len(evidence.again(values, 0, DayKey(k, "a"), crew).couriers) for k in range(12)])
+        for crew in (0, int(np.argmin(hidden)), int(np.argmax(hidden)))
+    )
+    assert lent == pytest.approx([own, own], rel=0.02)
+
+
+def test_couriers_who_start_far_from_restaurants_more_often_leave_without_an_order(logs):
+    def never_used(metres):
+        values = typical(logs["slack"], impatience=2.2, gathering=0.0, start_metres=metres)
+        days = [(logs["slack"].day(values, n, key := DayKey(1, str(n))), key) for n in DAYS]
+        offers = [simulate(day, Nearest(), key).offers for day, key in days]
+        used = sum(len({*each["courier"][each["accepted"]]}) for each in offers)
+        return sum(len(day.couriers) for day, _ in days) - used
+
+    assert never_used(3000.0) > 1.5 * never_used(300.0) > 0
 
 
 def test_offers_with_pay_give_what_a_bonus_does(logs):

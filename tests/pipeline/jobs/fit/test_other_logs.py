@@ -35,7 +35,7 @@ def test_logged_ready_times_shifts_and_offers_are_used(log, tmp_path):
     pipeline.import_orders(
         tmp_path / "orders.parquet", folder, couriers=tmp_path / "shifts.parquet"
     )
-    worlds = pipeline.fit(folder, incumbent="nearest", **QUICK).worlds
+    worlds = pipeline.fit(folder, incumbent="nearest", **QUICK | {"effort": 0.5}).worlds
     offers = np.concatenate([simulate(day, "nearest").offers for day in twin_days(folder)])
     assert offers["accepted"].mean() == pytest.approx(0.7, abs=0.06)
     assert worlds["prep_minutes"].max() < 7 and "shift_lead" not in worlds.columns
