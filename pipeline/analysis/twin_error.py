@@ -17,7 +17,7 @@ from .switchback import LOST_DAYS, Effect, Floats, Observations, estimate_effect
 
 # Shares of the carry-over, and of what a policy does through supply. They make the errors as large
 # as they are in foreign cities.
-_UNSEEN = 0.7, 0.2
+_UNSEEN = 0.7, 0.1
 _SHOWN = 0.6, 2.0  # of a gain, by a switchback: beyond these, the share is the twin's own noise
 
 # Standard deviations of a twin's error in an hour: a share of its gain, and one of the metric.

@@ -28,7 +28,7 @@ FULL_SIZE = 20, Size(true_days=192, twin_days=128, effort=1.0)
 QUICK = 2, Size(true_days=48, twin_days=64, effort=0.5)
 TINY = 1, Size(true_days=8, twin_days=4, effort=0.25)
 PURPOSE, FIRST = "report", 20  # The fit was developed on those before, and on those of "develop".
-FIRST_TRIED = 196  # Trials have cities of their own, and were developed on those before.
+FIRST_TRIED = 268  # Trials have cities of their own, and were developed on those before.
 _WORTH_FINDING = 0.02  # of click-to-door
 
 
@@ -38,7 +38,7 @@ def study(job: StudyJob) -> Findings:
     cities = {n: (judge, draw_city(PURPOSE, n)) for n in range(FIRST, FIRST + count)}
     further = ((n, draw_city(PURPOSE, n)) for n in itertools.count(FIRST_TRIED))
     quick = ((n, (judge_trial, city)) for n, city in further if city.incumbent == "nearest")
-    cities |= dict(itertools.islice(quick, count))
+    cities |= dict(itertools.islice(quick, 2 * count))  # They give one answer each.
     rows = job.by_world(_judged, size, {f"{PURPOSE}-{n + 1}": one for n, one in cities.items()})
     table = scores(rows)
     found = table.rows_by_key(["log", "question"], named=True, unique=True)

@@ -64,8 +64,8 @@ def test_counting_the_couriers_at_work_takes_their_luck_out_and_adds_no_bias():
 
 def test_a_trial_is_in_doubt_about_couriers_who_leave_only_on_a_policys_whole_days():
     rng = np.random.default_rng(4)
-    steady, thinning = (trial(rng, -2.0, -2.0, by_courier=0.6, leaving=n) for n in (0, 5))
-    assert through_supply(thinning[1]) - through_supply(steady[1]) == pytest.approx(3, abs=0.3)
+    steady, thinning = (trial(rng, -2.0, -2.0, by_courier=0.6, leaving=n) for n in (0, 10))
+    assert through_supply(thinning[1]) - through_supply(steady[1]) == pytest.approx(6, abs=0.6)
     assert measure(*thinning).error > 0.6 > 2 * measure(*steady).error
 
 
