@@ -39,6 +39,7 @@ STAND_IN_RANGES = {
     f"{STAND_IN}thrift": (0.0, 1.0),
 }
 WORLDS = 32
+_LIKE_DAYS = 12  # the most from which to tell how many couriers a trial's day hides
 FEWEST_ORDERS = 300  # with a delivery time, for a fit
 REALISM = (
     *("late_food_share", "late_food_minutes", "travel_noise", "decline_chance"),
@@ -113,7 +114,7 @@ class Evidence:
             scale = workforce.size(logged) / workforce.size(crew)
         elif loans := self.loans.get(logged):
             crew, scale = loans[int(key.of_day("lender").integers(len(loans)))]
-            like = [loan.day for loan in loans]
+            like = [loan.day for loan in loans[:: len(loans) // _LIKE_DAYS + 1]]
         else:
             return Loan(logged, 1.0)
         # A slack day hides more of its couriers than a busy one.
