@@ -24,9 +24,10 @@ from .judging import (
     judge_trial,
 )
 
-FULL_SIZE = 20, Size(true_days=192, twin_days=128, effort=1.0)
-QUICK = 2, Size(true_days=48, twin_days=64, effort=0.5)
-TINY = 1, Size(true_days=8, twin_days=4, effort=0.25)
+# The cities that are asked everything, and those that hold a trial, which give one answer each.
+FULL_SIZE = 20, 80, Size(true_days=192, twin_days=128, effort=1.0)
+QUICK = 2, 2, Size(true_days=48, twin_days=64, effort=0.5)
+TINY = 1, 1, Size(true_days=8, twin_days=4, effort=0.25)
 PURPOSE, FIRST = "report", 20  # The fit was developed on those before, and on those of "develop".
 FIRST_TRIED = 268  # Trials have cities of their own, and were developed on those before.
 _WORTH_FINDING = 0.02  # of click-to-door
@@ -34,11 +35,11 @@ _WORTH_FINDING = 0.02  # of click-to-door
 
 def study(job: StudyJob) -> Findings:
     """Fit twins to each foreign city's logs, and compare their answers with the truth."""
-    count, size = job.sized(TINY, QUICK, FULL_SIZE)
+    count, trials, size = job.sized(TINY, QUICK, FULL_SIZE)
     cities = {n: (judge, draw_city(PURPOSE, n)) for n in range(FIRST, FIRST + count)}
     further = ((n, draw_city(PURPOSE, n)) for n in itertools.count(FIRST_TRIED))
     quick = ((n, (judge_trial, city)) for n, city in further if city.incumbent == "nearest")
-    cities |= dict(itertools.islice(quick, 2 * count))  # They give one answer each.
+    cities |= dict(itertools.islice(quick, trials))
     rows = job.by_world(_judged, size, {f"{PURPOSE}-{n + 1}": one for n, one in cities.items()})
     table = scores(rows)
     found = table.rows_by_key(["log", "question"], named=True, unique=True)
